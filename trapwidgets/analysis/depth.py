@@ -1,0 +1,83 @@
+"""How much energy an ion needs to leave its trap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trapwidgets.analysis.landscape import Landscape
+from trapwidgets.checks import Array
+from trapwidgets.design import Design, checked_design
+from trapwidgets.geometry import cell_shifts, reduced, shortest
+
+
+@dataclass(frozen=True, eq=False)
+class Depth:
+    """The barriers around one trap. Energies are in the paper's Ψ̂ at the trap's height.
+
+    Attributes:
+        eta: η, the lowest saddle on any way out to infinity or to an electrode.
+            NaN for a site without a null.
+        saddle: its position (x, y, z) in layout units.
+        at_boundary: True if the pseudopotential still rises where that way meets the cover,
+            the plane or the bounds of the search; `saddle` is then that point.
+        neighbour: the position of the nearest other null, wanted or spurious, or None.
+        barrier: the lowest saddle on any way to that neighbour, or None.
+        barrier_saddle: its position, or None.
+    """
+
+    eta: float
+    saddle: Array
+    at_boundary: bool = False
+    neighbour: Array | None = None
+    barrier: float | None = None
+    barrier_saddle: Array | None = None
+
+
+def trap_depth(design: Design) -> list[Depth]:
+    """The depth of each site's trap. A pass to a neighbouring trap is not an escape."""
+    trapping = ~np.isnan(checked_design(design).kappa)
+    return [
+        basin_depth(design, int(basin)) if traps else Depth(np.nan, np.full(3, np.nan))
+        for traps, basin in zip(trapping, np.cumsum(trapping) - 1, strict=True)
+    ]
+
+
+def basin_depth(design: Design, basin: int) -> Depth:
+    """The depth of a null, numbered as in `Landscape`."""
+    landscape = design._once(Landscape)
+    position = landscape.basins[basin]
+    unit = float(design.layout._length_at(position)) ** -2
+    escape = landscape.barrier(basin, lambda other, _: other < 0)
+    if escape is None:
+        raise ValueError(f"found no saddle around the null at {position.round(6).tolist()}")
+    depth = escape.level / unit, escape.position, escape.on_wall
+
+    others = _nearest(landscape.basins[: landscape.nulls], basin, design.layout.cell)
+    reached = []
+
+    def is_neighbour(other: int, shift: Array | None) -> bool:
+        for index, place in others:
+            if index == other and (shift is None or _same(landscape.basins[other] + shift, place, unit)):
+                reached.append(place)
+                return True
+        return False
+
+    hop = landscape.barrier(basin, is_neighbour) if others else None
+    if hop is None:
+        return Depth(*depth, neighbour=others[0][1] if others else None)
+    return Depth(*depth, reached[-1], hop.level / unit, hop.position)
+
+
+def _same(first: Array, second: Array, unit: float) -> bool:
+    return bool(((first - second) ** 2).sum() * unit < 1e-6)
+
+
+def _nearest(nulls: Array, own: int, cell: Array | None) -> list[tuple[int, Array]]:
+    """The nulls, or copies of them, that are nearest to one of them, within 1 %."""
+    offsets = shortest(nulls - nulls[own], cell)[:, None]
+    if cell is not None:
+        offsets = offsets + np.pad(cell_shifts(1) @ reduced(cell), ((0, 0), (0, 1)))
+    distances = np.linalg.norm(offsets, axis=-1)
+    distances[distances == 0] = np.inf
+    close = np.argwhere(np.isfinite(distances) & (distances <= 1.01 * distances.min()))
+    return [(int(index), nulls[own] + offsets[index, copy]) for index, copy in close]

@@ -1,0 +1,250 @@
+"""The pseudopotential as a graph: its minima, and the saddles that join them.
+
+Every saddle is polished by Newton's method and followed downhill on both sides, so each
+barrier belongs to a real path. A flood on the grid alone overshoots in narrow valleys.
+"""
+
+import heapq
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from trapwidgets.analysis.newton import converge, distinct, local_minima, lowest_corners, zero_seeds
+from trapwidgets.analysis.nulls import beside, limits, survey
+from trapwidgets.analysis.space import Slab
+from trapwidgets.checks import Array
+from trapwidgets.design import Design
+from trapwidgets.geometry import shortest
+
+FAR, WALL = -1, -2  # where a path ends if not in a minimum
+_FLAT = 1e-4  # of the largest curvature: less counts as none
+_NOWHERE = np.zeros(3)
+
+Goal = Callable[[int, Array | None], bool]
+"""Whether a way ends at this basin, FAR or WALL, given the lattice shift of the copy reached."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """A saddle at which |∇Φ|² is `level`. Each end is a basin, and the lattice shift of that copy."""
+
+    position: Array
+    level: float
+    ends: tuple[tuple[int, Array], tuple[int, Array]]
+    on_wall: bool = False
+
+
+class Landscape:
+    """Basins are numbered: the sites that have a null, the spurious nulls, then other minima."""
+
+    def __init__(self, design: Design) -> None:
+        found = design._once(survey)
+        self._field, self._space = design.field, found.space
+        wanted = design.nulls[~np.isnan(design.kappa)]
+        self.basins = np.vstack([wanted, *(trap.position for trap in found.spurious)])
+        self.nulls = len(self.basins)
+        self.levels = np.zeros(self.nulls)
+        self._passes: list[Pass] = []
+        self._saddles = np.empty((0, 3))
+        self._lock = threading.RLock()
+
+        seeds, levels = map(np.concatenate, zip(*map(_stationary_seeds, found.slabs), strict=True))
+        nearby = beside(self._field, self._space, self.basins, (0.3, 0.8, 2), axes=3)
+        above = (wanted * np.array([[1, 1, 1.4], [1, 1, 1.9]])[:, None]).reshape(-1, 3)
+        nearby = np.vstack([nearby, above[self._space.contains(above)]])
+        length = design.layout._lengths.min()
+        self._noise = (found.weakest / length) ** 2 * 1e-2
+        keep = levels > self._noise
+        self._seeds = np.vstack([seeds[keep], nearby])
+        self._seed_levels = np.append(levels[keep], np.zeros(len(nearby)))
+        self._wall_seeds = [_wall_seeds(found.slabs, *wall) for wall in self._space.walls]
+        # Most seeds lie far above any barrier, so they wait until a question needs them.
+        curvatures = np.linalg.eigvalsh(self._field.hessian(wanted))
+        self._explored = self._walls_explored = 0.0
+        self._explore(0.15 * (length * np.abs(curvatures).max(initial=0)) ** 2 or np.inf)
+
+    def slope(self, points: Array) -> tuple[Array, Array, Array]:
+        """|∇Φ|² (P,), with half its gradient (P, 3) and half its Hessian (P, 3, 3)."""
+        gradient, hessian = self._field._expansion(points)
+        strength = np.linalg.norm(gradient, axis=1)
+        step = 1e-4 * self._space.spacing(points)
+        ahead = points + gradient * (step / np.maximum(strength, np.finfo(float).tiny))[:, None]
+        change = (self._field._expansion(ahead)[1] - hessian) * (strength / step)[:, None, None]
+        return strength**2, np.einsum("pij,pj->pi", hessian, gradient), hessian @ hessian + change
+
+    def explore_all(self) -> None:
+        """Follow every seed, so that `basins` is complete."""
+        with self._lock:
+            self._explore(np.inf)
+
+    def _explore(self, ceiling: float) -> None:
+        """Add the minima and passes from all seeds below `ceiling`."""
+        space, floor = self._space, self._explored
+        self._explored = ceiling
+        seeds = self._seeds[(self._seed_levels >= floor) & (self._seed_levels < ceiling)]
+        spacing = space.spacing(seeds)
+        points = converge(lambda at: self.slope(at)[1:], seeds, spacing, limits(space))
+        points = points[distinct(points, 1e-2 * spacing, space.cell, np.vstack([self.basins, self._saddles]))]
+        if len(points):
+            levels, _, hessians = self.slope(points)
+            values, axes = np.linalg.eigh(hessians)
+            real = levels > self._noise
+            for index in np.flatnonzero(real & (values[:, 0] > 0)):
+                self._basin_at(points[index], levels[index])
+            saddle = real & (values[:, 0] < 0) & (values[:, 1] > -_FLAT * np.abs(values).max(axis=1))
+            points, levels, downhill = points[saddle], levels[saddle], axes[saddle, :, 0]
+            self._saddles = np.vstack([self._saddles, points])
+            ends = self._descend(np.vstack([points, points]), np.vstack([downhill, -downhill]))
+            for index, (point, level) in enumerate(zip(points, levels, strict=True)):
+                self._passes.append(Pass(point, level, (ends[index], ends[index + len(points)])))
+
+    def _explore_walls(self, ceiling: float) -> None:
+        floor, self._walls_explored = max(self._walls_explored, self._noise), ceiling
+        for wall, (seeds, levels) in zip(self._space.walls, self._wall_seeds, strict=True):
+            self._explore_wall(seeds[(levels >= floor) & (levels < ceiling)], *wall)
+
+    def _explore_wall(self, seeds: Array, axis: int, coordinate: float, outward: int) -> None:
+        """Add passes at a wall's lowest points: the barrier, if it rises all the way there."""
+        if not len(seeds):
+            return
+        normal = np.eye(3)[axis]
+
+        def within_wall(points: Array) -> tuple[Array, Array]:
+            _, gradient, hessian = self.slope(points)
+            hessian *= np.outer(1 - normal, 1 - normal)
+            hessian[:, axis, axis] = np.abs(hessian).max(axis=(1, 2))
+            return gradient * (1 - normal), hessian
+
+        spacing, box = self._space.spacing(seeds), limits(self._space)
+        box[:, axis] = -np.inf, np.inf
+        seeds[:, axis] = coordinate
+        points = converge(within_wall, seeds, spacing, box)
+        points = points[distinct(points, 1e-2 * spacing, self._space.cell, np.empty((0, 3)))]
+        if len(points):
+            ends = self._descend(points, np.tile(-outward * normal, (len(points), 1)))
+            for point, level, end in zip(points, self.slope(points)[0], ends, strict=True):
+                self._passes.append(Pass(point, level, (end, (WALL, _NOWHERE)), on_wall=True))
+
+    def _basin_at(self, point: Array, level: float) -> tuple[int, Array]:
+        """The basin whose bottom is at `point`, added if it is new."""
+        offsets = shortest(point - self.basins, self._space.cell)
+        apart = np.linalg.norm(offsets, axis=1)
+        if apart.min(initial=np.inf) > 0.05 * self._space.spacing(point[None])[0]:
+            self.basins = np.vstack([self.basins, self._space.into_cell(point[None])])
+            self.levels = np.append(self.levels, level)
+            return len(self.basins) - 1, point - self.basins[-1]
+        index = int(apart.argmin())
+        return index, point - offsets[index] - self.basins[index]
+
+    def _descend(self, starts: Array, directions: Array) -> list[tuple[int, Array]]:
+        """Where the pseudopotential leads from each start, after a nudge in its direction."""
+        space = self._space
+        ends = [(FAR, _NOWHERE)] * len(starts)
+        if not len(starts):
+            return ends
+        # The nudge is a little crooked, or paths on a line of symmetry would stay on it.
+        points = starts + 0.05 * space.spacing(starts)[:, None] * (directions + [0.03, 0.02, 0])
+        known = np.vstack([self.basins, self._saddles, starts])
+        margin = np.array([np.inf if space.cell is not None else 3, 0.3])[[0, 0, 1]] * known[:, 2].max()
+        inner = (space.low, space.high) if space.boxed else (known.min(0) - margin, known.max(0) + margin)
+        covered = len(space.walls) == 2
+        active, trust = np.arange(len(starts)), np.full(len(starts), 0.5)
+        before = np.full(len(starts), np.inf)
+        for _ in range(300):
+            at = points[active]
+            lost = np.zeros(len(at), bool)
+            for axis, coordinate, outward in space.walls:
+                lost |= outward * (at[:, axis] - coordinate) > 0
+            for index in active[lost]:
+                ends[index] = WALL, _NOWHERE
+            outside = (at < inner[0]) | (at > inner[1])
+            outside[:, 2] &= (at[:, 2] > inner[1][2]) & (not covered)
+            active = active[~lost & ~outside.any(axis=1)]
+            if not len(active):
+                break
+            levels, gradient, hessian = self.slope(points[active])
+            trust[active] = np.where(levels > before[active], trust[active] / 3, np.minimum(1.5 * trust[active], 1))
+            before[active] = levels
+            spacing = space.spacing(points[active])
+            values, axes = np.linalg.eigh(hessian)
+            largest = np.abs(values).max(axis=1)
+            damping = np.linalg.norm(gradient, axis=1) / (trust[active] * spacing) + 1e-9 * largest
+            along = np.einsum("pij,pi->pj", axes, gradient) / (np.abs(values) + damping[:, None])
+            step = -np.einsum("pij,pj->pi", axes, along)
+            resting = np.linalg.norm(step, axis=1) < 2e-3 * trust[active] * spacing
+            balanced = resting & (values[:, 0] < -_FLAT * largest)
+            step[balanced] = 0.05 * spacing[balanced, None] * axes[balanced, :, 0]
+            points[active] += step
+            arrived = resting & ~balanced
+            for index, level in zip(active[arrived], levels[arrived], strict=True):
+                ends[index] = self._basin_at(points[index], level)
+            active = active[~arrived]
+        else:  # still creeping along a flat valley
+            for index in active[before[active] > self._noise]:
+                ends[index] = self._basin_at(points[index], before[index])
+        return ends
+
+    def barrier(self, basin: int, is_goal: Goal) -> Pass | None:
+        """The highest pass on the lowest way from a basin to a goal, placed along that way."""
+        with self._lock:
+            while True:
+                best = self._lowest_way(basin, is_goal)
+                needed = 1.5 * best.level if best else np.inf
+                if self._explored < needed:
+                    self._explore(2 * needed)
+                elif self._walls_explored < needed:
+                    self._explore_walls(needed)
+                else:
+                    return best
+
+    def _lowest_way(self, basin: int, is_goal: Goal) -> Pass | None:
+        links: dict[int, list[tuple[Pass, Array, int, Array]]] = {}
+        for link in self._passes:
+            for near, far in link.ends, link.ends[::-1]:
+                links.setdefault(near[0], []).append((link, near[1], *far))
+        cell, order, seen = self._space.cell, count(), set()
+        to_cells = np.eye(2) if cell is None else np.linalg.inv(cell)
+        # A shift of None stands for every copy at once: from infinity, all are equally near.
+        queue: list[tuple[float, int, int, Array | None, Pass | None]] = [
+            (0, 0, basin, _NOWHERE, None)
+        ]
+        while queue:
+            level, _, here, shift, highest = heapq.heappop(queue)
+            shift = shift if here >= 0 else None
+            cells = () if shift is None else tuple(np.round(shift[:2] @ to_cells))
+            if (here, cells) in seen or max(map(abs, cells), default=0) > 3:
+                continue
+            seen.add((here, cells))
+            if highest is not None and is_goal(here, shift):
+                return highest
+            for link, near_shift, there, far_shift in links.get(here, []) if here != WALL else []:
+                moved = _NOWHERE if shift is None else shift - near_shift
+                # Of passes that symmetry makes equal, keep the first on the way.
+                higher = highest is None or link.level > highest.level * (1 + 1e-3)
+                top = replace(link, position=link.position + moved) if higher else highest
+                arrival = None if shift is None else moved + far_shift
+                heapq.heappush(queue, (max(level, link.level), next(order), there, arrival, top))
+        return None
+
+
+def _stationary_seeds(slab: Slab) -> tuple[Array, Array]:
+    """Points near which |∇Φ|² is stationary, and a low estimate of its value there."""
+    gradient, (zs, us, vs) = slab.gradient, slab.axes
+    # Differences of the field stay accurate in valleys too narrow for those of its square.
+    slope = np.array([(change * gradient).sum(axis=0) for change in np.gradient(gradient, us, vs, zs, axis=(2, 3, 1), edge_order=2)])
+    indices = zero_seeds(slope)
+    lowest = lowest_corners((gradient**2).sum(axis=0))
+    return slab.points(indices), lowest[tuple(indices.astype(int).T)]
+
+
+def _wall_seeds(slabs: list[Slab], axis: int, coordinate: float, outward: int) -> tuple[Array, Array]:
+    """The minima of |∇Φ|² on the face of the grid nearest to a wall, and their values."""
+    end, across = (-1 if outward > 0 else 0), (axis + 1) % 3
+    slab = slabs[end]
+    face = (slab.gradient.take(end, axis=across + 1) ** 2).sum(axis=0)
+    found = local_minima(face)
+    indices = np.insert(found, across, end % len(slab.axes[across]), axis=1)
+    return slab.points(indices), face[tuple(found.T)]

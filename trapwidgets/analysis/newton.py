@@ -1,0 +1,88 @@
+"""Zeros of vector fields: seeds from a grid, and Newton's method from the seeds."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from trapwidgets.checks import Array
+from trapwidgets.geometry import shortest
+
+System = Callable[[Array], tuple[Array, Array]]
+"""From points (P, 3) to a vector field (P, 3) and its symmetric Jacobian (P, 3, 3)."""
+
+
+def _over_neighbours(combine: np.ufunc, values: Array, axes: range) -> Array:
+    """Combine each node with the next along each axis."""
+    for axis in axes:
+        moved = np.moveaxis(values, axis, 0)
+        values = np.moveaxis(combine(moved[:-1], moved[1:]), 0, axis)
+    return values
+
+
+def lowest_corners(values: Array) -> Array:
+    """For each cell of a grid, the least value at its corners."""
+    return _over_neighbours(np.minimum, values, range(values.ndim))
+
+
+def local_minima(values: Array) -> Array:
+    """Indices (P, ndim) of the inner nodes that no neighbour undercuts."""
+    inner = values[(slice(1, -1),) * values.ndim]
+    return np.argwhere(inner <= lowest_corners(lowest_corners(values))) + 1
+
+
+def zero_seeds(vectors: Array) -> Array:
+    """Fractional indices (P, 3) near the zeros of a vector field (3, Z, U, V).
+
+    Cells in which all three components change sign find most. Minima of the length,
+    with the decay with height divided out, find close pairs that share a cell.
+    """
+    positive = vectors > 0
+    some, every = (_over_neighbours(op, positive, range(1, 4)) for op in (np.logical_or, np.logical_and))
+    squared = np.einsum("i...,i...->...", vectors, vectors)
+    squared /= squared.mean(axis=(1, 2), keepdims=True) + np.finfo(float).tiny
+    return np.vstack([np.argwhere((some & ~every).all(axis=0)) + 0.5, local_minima(squared)])
+
+
+def converge(system: System, seeds: Array, spacing: Array, limits: Array, reach: float = 3) -> Array:
+    """The zero that each seed leads to, shape (P, 3), or NaN.
+
+    Steps are at most `spacing` (P,). A seed is given up once it strays `reach` such
+    steps, or leaves the box `limits` (2, 3).
+    """
+    points, found = seeds.copy(), np.full(seeds.shape, np.nan)
+    active = np.arange(len(seeds))
+    for iteration in range(int(12 + 2 * reach)):
+        if not len(active):
+            break
+        vector, jacobian = system(points[active])
+        values, axes = np.linalg.eigh(jacobian)
+        along = np.einsum("pij,pi->pj", axes, vector)
+        size = spacing[active]
+        largest = np.abs(values).max(axis=1, keepdims=True) + np.finfo(float).tiny
+        # Along a line of zeros, as above long rails, stay in place.
+        flat = np.abs(values) < 1e-7 * largest
+        step = -np.einsum("pij,pj->pi", axes, along / np.where(flat, largest, values))
+        length = np.linalg.norm(step, axis=1)
+        points[active] += step * (size / np.maximum(length, size))[:, None]
+        moved = points[active]
+        near = np.linalg.norm(moved - seeds[active], axis=1) <= reach * size
+        near &= ((moved >= limits[0]) & (moved <= limits[1])).all(axis=1)
+        done = near & (length < 1e-5 * size) & (largest[:, 0] > np.finfo(float).tiny)
+        found[active[done]] = moved[done]
+        hopeless = (length > 2 * reach * size) & (iteration >= reach - 1)
+        active = active[near & ~done & ~hopeless]
+    return found
+
+
+def distinct(points: Array, tolerance: Array, cell: Array | None, known: Array) -> Array:
+    """Indices of the points that differ, modulo the lattice, from `known` and from each other."""
+    left = np.flatnonzero(~np.isnan(points[:, 0]))
+    if len(known) and len(left):
+        apart = np.linalg.norm(shortest(points[left, None] - known, cell), axis=-1)
+        left = left[apart.min(axis=1) > tolerance[left]]
+    kept = []
+    while len(left):
+        kept.append(left[0])
+        apart = np.linalg.norm(shortest(points[left] - points[left[0]], cell), axis=-1)
+        left = left[apart > tolerance[left]]
+    return np.array(kept, int)

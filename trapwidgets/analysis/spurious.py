@@ -1,0 +1,43 @@
+"""Traps that nobody asked for."""
+
+import numpy as np
+
+from trapwidgets.analysis.landscape import Landscape
+from trapwidgets.analysis.nulls import survey
+from trapwidgets.design import Design, Trap, checked_design, kappa_of
+
+
+def find_spurious(design: Design, *, minima: bool = False) -> list[Trap]:
+    """Every rf null other than the sites', from the lowest up; on a lattice, those of one cell.
+
+    The search starts at a quarter of the lowest site's height. Traps 10⁶ times weaker
+    than the weakest site are left out.
+
+    Args:
+        design: any design.
+        minima: also list the minima of the pseudopotential at which the field is not
+            zero. They follow the nulls, with `is_null` False and their depth as `eta`.
+    """
+    nulls = checked_design(design)._once(survey).spurious
+    return [*nulls, *(design._once(_other_minima) if minima else ())]
+
+
+def _other_minima(design: Design) -> tuple[Trap, ...]:
+    landscape, found = design._once(Landscape), design._once(survey)
+    landscape.explore_all()
+    traps = []
+    for basin in range(landscape.nulls, len(landscape.basins)):
+        position, level = landscape.basins[basin], landscape.levels[basin]
+        hessian = landscape.slope(position[None])[2][0]
+        if not found.space.contains(position) or np.linalg.eigvalsh(hessian)[0] <= 0:
+            continue
+        way_out = landscape.barrier(
+            basin, lambda other, _, level=level: other < 0 or landscape.levels[other] < 0.99 * level  # type: ignore[misc]
+        )
+        length = design.layout._length_at(position)
+        # At a null this Hessian is the square of Φ's, so the two kinds of κ compare.
+        kappa = float(np.sqrt(kappa_of(hessian, length)) * length)
+        eta = float((way_out.level - level) * length**2) if way_out else np.nan
+        if kappa > found.weakest:
+            traps.append(Trap(position, kappa, is_null=False, eta=eta))
+    return tuple(sorted(traps, key=lambda trap: trap.position[2]))

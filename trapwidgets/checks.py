@@ -1,0 +1,56 @@
+"""Checks of users' input, and the array type that they return."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def finite_array(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
+    """A read-only float copy of `value`, which must be finite and of this shape."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be made of real numbers, got {value!r}") from None
+    if shape is not None and array.shape != shape:
+        wanted = f"have shape {shape}" if shape else "be one number"
+        raise ValueError(f"{name} must {wanted}, got shape {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite (no NaN or infinity), got {value!r}")
+    array.flags.writeable = False
+    return array
+
+
+def finite(name: str, value: float) -> float:
+    """`value` as one finite float."""
+    return float(finite_array(name, value, ()))
+
+
+def positive(name: str, value: float) -> float:
+    """`value` as one finite float above zero."""
+    number = finite(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, got {number:g}")
+    return number
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    """`value` as an integer within the limits."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise ValueError(f"{name} must be a whole number, got {value!r}")
+    if not least <= int(value) <= most:
+        raise ValueError(f"{name} must be within the limits {least} to {most:,}, got {value}")
+    return int(value)
+
+
+def one_of(name: str, value: Any, known: Iterable[str]) -> str:
+    """`value`, which must be among `known`."""
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(f"unknown {name} {value!r}; known are {', '.join(map(repr, known))}")
+    return value

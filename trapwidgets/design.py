@@ -1,0 +1,177 @@
+"""What came out: a layout, its electrodes and their field."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from shapely import Geometry, Polygon
+
+from trapwidgets.checks import Array
+from trapwidgets.fields.base import Field
+from trapwidgets.geometry import polygons_in
+from trapwidgets.layouts.base import Layout
+from trapwidgets.layouts.constraint import Constraint
+from trapwidgets.layouts.electrode_set import ElectrodeSet
+
+T = TypeVar("T")
+
+
+class Metal(Protocol):
+    """Where a design's rf polygons come from."""
+
+    def sketch(self) -> Geometry:
+        """Outlines that are quick to get, and good enough to draw."""
+
+    def exact(self) -> tuple[Geometry, str]:
+        """Outlines that make the traps, and what the user must know about them, if anything."""
+
+
+@dataclass(frozen=True)
+class GivenMetal:
+    """Polygons that need no polishing."""
+
+    geometry: Geometry
+    caveat: str = ""
+
+    def sketch(self) -> Geometry:
+        return self.geometry
+
+    def exact(self) -> tuple[Geometry, str]:
+        return self.geometry, self.caveat
+
+
+@dataclass(frozen=True, eq=False)
+class Trap:
+    """A trap that nobody asked for.
+
+    Attributes:
+        position: (x, y, z) in layout units; on a lattice, within the cell.
+        kappa: its dimensionless curvature, at its own height.
+        is_null: True at an rf null; False at a minimum of the pseudopotential where
+            the field is not zero, so that an ion has micromotion.
+        eta: for such a minimum, its dimensionless depth; None for a null.
+    """
+
+    position: Array
+    kappa: float
+    is_null: bool = True
+    eta: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Suppression:
+    """What `suppress_spurious` did.
+
+    Attributes:
+        cost: the fraction of κ that was given up.
+        removed: the spurious nulls of the design that it started from.
+        remaining: the spurious nulls of the new design.
+        minima: the new design's minima that are not nulls, each with its depth.
+    """
+
+    cost: float
+    removed: tuple[Trap, ...]
+    remaining: tuple[Trap, ...]
+    minima: tuple[Trap, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design:
+    """An rf electrode for a layout, from `optimize`, `evaluate` or `load`.
+
+    Attributes:
+        layout: what was wanted. With `signs="best"`, its curvatures carry the chosen signs.
+        field: the potential of `pattern`, or of the polygons if there is no pattern.
+        kappa: the dimensionless curvature of each site, shape (M,); NaN where it has no null.
+        nulls: where each site's rf null lies, in layout units, shape (M, 3), or NaN.
+        scale: C in Φ″ = C·U_rf·Γ, in 1/unit² per unit of Γ; a best fit after `evaluate`.
+        gap: the relative distance to the proven bound on C; None after `evaluate`.
+        pattern: each patch's potential in U_rf: shape (n₁, n₂) or (n₁, n₂, 2) on a lattice,
+            else (N,). None for polygons.
+        constraints: the extra constraints that it meets.
+        notes: what the user must know, in plain sentences.
+        suppression: the report of `suppress_spurious`, or None.
+    """
+
+    layout: Layout
+    field: Field
+    kappa: Array
+    nulls: Array
+    scale: float
+    gap: float | None = None
+    pattern: Array | None = None
+    constraints: tuple[Constraint, ...] = ()
+    notes: tuple[str, ...] = ()
+    suppression: Suppression | None = None
+    _metal: Metal
+    _basis: Any = None  # the solver's patches
+    _known: dict[Any, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for array in self.kappa, self.nulls, self.pattern:
+            if array is not None:
+                array.flags.writeable = False
+
+    @cached_property
+    def electrodes(self) -> tuple[Polygon, ...]:
+        """The rf metal, on a lattice that of one cell, as shapely polygons in layout units.
+
+        An optimum's outlines are polished on first use, until they hold each null within
+        10⁻⁵ z of its site; a ValueError says so if they cannot. A warning says so if their
+        κ differs from `kappa` by more than 0.2 %.
+        """
+        geometry, caveat = self._metal.exact()
+        if caveat:
+            warnings.warn(caveat, stacklevel=3)
+        return tuple(polygons_in(geometry))
+
+    @property
+    def rf(self) -> tuple[str, ...]:
+        """For an `ElectrodeSet`, the names of the electrodes that are nearer rf than ground."""
+        return tuple(name for name, value in self._wiring.items() if value >= 0.5)
+
+    @property
+    def unrailed(self) -> dict[str, float]:
+        """For an `ElectrodeSet`, the potentials in U_rf of electrodes between rf and ground."""
+        return {name: value for name, value in self._wiring.items() if 0 < value < 1}
+
+    @property
+    def _wiring(self) -> dict[str, float]:
+        if not isinstance(self.layout, ElectrodeSet) or self.pattern is None:
+            raise AttributeError("only a design for an ElectrodeSet has named electrodes")
+        return dict(zip(self.layout.electrodes, self.pattern.tolist(), strict=True))
+
+    def _once(self, compute: Callable[["Design"], T]) -> T:
+        """`compute(self)`, kept for the next analysis that needs it. It must not refer to self."""
+        if compute not in self._known:
+            self._known[compute] = compute(self)
+        known: T = self._known[compute]
+        return known
+
+    def __repr__(self) -> str:
+        kappa = ", ".join("no null" if np.isnan(value) else f"{value:.5g}" for value in self.kappa)
+        gap = "" if self.gap is None else f", gap={self.gap:.0e}"
+        return "\n".join([f"Design({self.layout!r}, kappa=[{kappa}]{gap})", *self.notes])
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        from trapwidgets.views.summary import design_bundle
+
+        return design_bundle(self)
+
+
+def checked_design(design: Any) -> Design:
+    """`design`, with a clear error for the layout that is easily passed in its place."""
+    if not isinstance(design, Design):
+        raise ValueError(
+            f"design must come from optimize, evaluate or load, got {type(design).__name__}"
+        )
+    return design
+
+
+def kappa_of(hessians: Array, lengths: Array) -> Array:
+    """Eq. (3) for Hessians (..., 3, 3) of Φ."""
+    return np.prod(np.cbrt(np.abs(np.linalg.eigvalsh(hessians))), axis=-1) * lengths**2

@@ -1,0 +1,1 @@
+"""Electrostatics: arrays in, arrays out."""

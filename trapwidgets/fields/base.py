@@ -1,0 +1,97 @@
+"""What every field offers: the derivatives of Φ at points."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trapwidgets.checks import Array, finite_array
+
+MAX_ORDER = 5
+GRADIENT = ("x", "y", "z")
+HESSIAN = ("xx", "xy", "xz", "yy", "yz", "zz")
+_SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+
+
+def derivative_name(name: str) -> str:
+    """The name with its letters sorted: "zxx" is "xxz", and "" is Φ itself."""
+    if not isinstance(name, str) or set(name) - set("xyz"):
+        raise ValueError(f"derivative must be letters from x, y and z, like 'xxz', got {name!r}")
+    if len(name) > MAX_ORDER:
+        raise ValueError(f"derivative {name!r} is beyond the limit of order {MAX_ORDER}")
+    return "".join(sorted(name))
+
+
+def orders(name: str) -> tuple[int, int, int]:
+    """How often the derivative is taken along x, y and z."""
+    return name.count("x"), name.count("y"), name.count("z")
+
+
+class Field(ABC):
+    """The rf potential Φ in units of U_rf, at points `r` of shape (..., 3) in layout units."""
+
+    @abstractmethod
+    def _at(self, points: Array, names: Sequence[str]) -> Array:
+        """The named derivatives at points (P, 3), shape (P, len(names)); nothing is checked."""
+
+    def _check(self, points: Array) -> None:  # noqa: B027
+        """Refuse points (P, 3) at which the field is not defined."""
+
+    def _evaluate(self, r: ArrayLike, names: Sequence[str]) -> Array:
+        points = finite_array("r", r)
+        if points.shape[-1:] != (3,):
+            raise ValueError(f"r must have shape (..., 3), got {points.shape}")
+        flat = points.reshape(-1, 3)
+        self._check(flat)
+        values = self._at(flat, names) if len(flat) else np.empty(0)
+        return values.reshape(*points.shape[:-1], len(names))
+
+    def potential(self, r: ArrayLike) -> Array:
+        """Φ in U_rf, shape (...)."""
+        return self.derivative(r, "")
+
+    def gradient(self, r: ArrayLike) -> Array:
+        """∇Φ = −E in U_rf/unit, shape (..., 3)."""
+        return self._evaluate(r, GRADIENT)
+
+    def hessian(self, r: ArrayLike) -> Array:
+        """∂∂Φ in U_rf/unit², shape (..., 3, 3)."""
+        return self._evaluate(r, HESSIAN)[..., _SYMMETRIC]
+
+    def derivative(self, r: ArrayLike, name: str) -> Array:
+        """A derivative named like "xxz", up to fifth order, in U_rf/unitⁿ, shape (...)."""
+        return np.take(self._evaluate(r, [derivative_name(name)]), 0, axis=-1)
+
+    def pseudopotential(self, r: ArrayLike) -> Array:
+        """|∇Φ|², which is Ψ in units of q²U_rf²/(4mΩ² unit²), shape (...)."""
+        return (self.gradient(r) ** 2).sum(axis=-1)
+
+    def _expansion(self, points: Array) -> tuple[Array, Array]:
+        """The gradient (P, 3) and the Hessian (P, 3, 3) in one pass."""
+        values = self._at(points, GRADIENT + HESSIAN)
+        return values[:, :3], values[:, 3:][:, _SYMMETRIC]
+
+    def _survey(self, us: Array, vs: Array, zs: Array) -> Array:
+        """∇Φ on a grid, shape (3, Z, U, V), accurate enough to seed searches and to draw.
+
+        `us` and `vs` are x and y, or fractional coordinates for a periodic field.
+        """
+        z, x, y = np.meshgrid(zs, us, vs, indexing="ij")
+        points = np.column_stack([x.ravel(), y.ravel(), z.ravel()])
+        return self._at(points, GRADIENT).T.reshape(3, *z.shape)
+
+
+class SurfaceField(Field):
+    """A field above the electrode plane, and below the cover if there is one."""
+
+    cover: float | None
+
+    def _check(self, points: Array) -> None:
+        heights = points[:, 2]
+        if (heights < 0).any():
+            raise ValueError(f"r must not lie below the electrode plane, got z = {heights.min():g}")
+        if self.cover is not None and (heights > self.cover * (1 + 1e-12)).any():
+            raise ValueError(
+                f"r must not lie above the cover at {self.cover:g}, got z = {heights.max():g}"
+            )

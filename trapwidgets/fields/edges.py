@@ -1,0 +1,99 @@
+"""Planar electrodes as directed edges: their fields are sums over these."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from trapwidgets.checks import Array
+
+MAX_PIECES = 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """Segments (E, 2) across which the potential rises by `weight` (E,) from right to left."""
+
+    start: Array
+    end: Array
+    weight: Array
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    def __getitem__(self, which: Array | slice) -> "Edges":
+        return Edges(self.start[which], self.end[which], self.weight[which])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Edges"]) -> "Edges":
+        return cls(
+            np.concatenate([part.start for part in parts]),
+            np.concatenate([part.end for part in parts]),
+            np.concatenate([part.weight for part in parts]),
+        )
+
+    def quadrature(self, longest: float, order: int) -> tuple[Array, Array, Array]:
+        """Gauss points (Q, 2), their weighted line elements (Q, 2), and their edges (Q,)."""
+        along = self.end - self.start
+        counts = np.maximum(np.ceil(np.hypot(*along.T) / longest), 1)
+        if counts.sum() > MAX_PIECES:
+            raise ValueError(
+                f"the outlines are too long for a height this small: beyond the limit of "
+                f"{MAX_PIECES:,} pieces"
+            )
+        counts = counts.astype(int)
+        edge = np.repeat(np.arange(len(self)), counts)
+        piece = np.arange(len(edge)) - np.repeat(np.cumsum(counts) - counts, counts)
+        nodes, weights = _gauss_rule(order)
+        step = (along / counts[:, None])[edge, None]
+        points = self.start[edge, None] + (piece[:, None] + nodes)[..., None] * step
+        elements = step * np.outer(self.weight[edge], weights)[..., None]
+        return points.reshape(-1, 2), elements.reshape(-1, 2), np.repeat(edge, order)
+
+    def graded(self, box: Array, shortest: float) -> "Edges":
+        """Edges halved until none is longer than `shortest`, or half its way to the `box` (2, 2)."""
+        done, rest = [], self
+        while len(rest):
+            middle = (rest.start + rest.end) / 2
+            away = np.hypot(*(middle - middle.clip(*box)).T)
+            long = np.hypot(*(rest.end - rest.start).T) > np.maximum(shortest, away / 2)
+            done.append(rest[~long])
+            halves = Edges(rest.start, middle, rest.weight), Edges(middle, rest.end, rest.weight)
+            rest = Edges.joined([half[long] for half in halves])
+        return Edges.joined(done)
+
+    def merged(self) -> "Edges":
+        """The same field from fewer edges: those along x or y cancel and join."""
+        level = self.start == self.end
+        parts = [self[~level.any(axis=1)]]
+        for along, across in (0, 1), (1, 0):
+            straight = self[level[:, across] & ~level[:, along]]
+            points = np.concatenate([straight.start, straight.end])
+            order = np.lexsort((points[:, along], points[:, across]))
+            points = points[order]
+            running = np.cumsum(np.concatenate([straight.weight, -straight.weight])[order])
+            last = np.diff(points, axis=0, append=np.nan).any(axis=1)
+            points, running = points[last], running[last]
+            changes = np.abs(np.diff(running, prepend=0)) > 1e-13
+            points, running = points[changes], running[changes]
+            runs = Edges(points[:-1], points[1:], running[:-1])
+            parts.append(runs[np.abs(runs.weight) > 1e-13])
+        return Edges.joined(parts)
+
+
+@cache
+def _gauss_rule(order: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def outline_edges(areas: Sequence[Geometry] | Array) -> tuple[Edges, Array]:
+    """The edges of areas at potential 1, and the index of the area that owns each."""
+    polygons, area = shapely.get_parts(areas, return_index=True)
+    rings, polygon = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    first = np.flatnonzero(ring[:-1] == ring[1:])
+    return Edges(points[first], points[first + 1], np.ones(len(first))), area[polygon[ring[first]]]

@@ -1,0 +1,158 @@
+"""The field of electrodes that repeat on a lattice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.special import perm
+
+from trapwidgets.checks import Array
+from trapwidgets.fields.base import SurfaceField, orders
+from trapwidgets.fields.edges import Edges
+from trapwidgets.fields.planar import PlanarField
+from trapwidgets.fields.waves import EXACT, ROUGH, Waves, uniform_response
+from trapwidgets.geometry import cell_area
+
+
+class Source(Protocol):
+    """The potential on one cell of the electrode plane."""
+
+    def amplitudes(self, waves: Waves) -> Array: ...
+
+    @property
+    def edges(self) -> Edges: ...
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """A source made of polygons."""
+
+    edges: Edges
+
+    def amplitudes(self, waves: Waves) -> Array:
+        return waves.of_edges(self.edges)
+
+
+class _Series:
+    """The waves of a source up to a cutoff, also as a list from long to short."""
+
+    def __init__(self, source: Source, waves: Waves) -> None:
+        self.waves, self.amplitudes = waves, source.amplitudes(waves)
+        half = (waves.m2 > 0) | (waves.m1[:, None] > 0)
+        rows, columns = np.nonzero(half & (waves.k <= waves.cutoff))
+        order = np.argsort(waves.k[rows, columns])
+        self.index = rows[order], columns[order]
+        self.k = waves.k[self.index]
+        self._factors: dict[tuple[str, ...], Array] = {}
+
+    def factors(self, names: tuple[str, ...]) -> Array:
+        """What multiplies exp(ik·r − kz) in each derivative, shape (K, len(names))."""
+        if names not in self._factors:
+            wave = 1j * self.waves.kx[self.index], 1j * self.waves.ky[self.index], -self.k
+            columns = np.tile(2 * self.amplitudes[self.index], (len(names), 1))
+            for column, name in zip(columns, names, strict=True):
+                for letter in name:
+                    column *= wave["xyz".index(letter)]
+            self._factors[names] = np.ascontiguousarray(columns.T)
+        return self._factors[names]
+
+    def within(self, waves: Waves) -> Array:
+        """The amplitudes of a smaller set of waves."""
+        return self.amplitudes[waves.m1 + self.waves.zero[0], : len(waves.m2)]
+
+
+class PeriodicField(SurfaceField):
+    """A Fourier series, cut for each height where its terms stop counting."""
+
+    def __init__(self, cell: Array, source: Source, leading: float, cover: float | None) -> None:
+        self.cell, self.source, self.leading, self.cover = cell, source, leading, cover
+        self._low = min(0.02 * np.sqrt(cell_area(cell)), (cover or np.inf) / 4)
+        self._longest: _Series | None = None
+
+    def _series(self, cutoff: float) -> _Series:
+        series = self._longest
+        if series is None or series.waves.cutoff < cutoff:
+            series = self._longest = _Series(self.source, Waves(self.cell, 1.2 * cutoff))
+        return series
+
+    def _at(self, points: Array, names: Sequence[str]) -> Array:
+        values = np.empty((len(points), len(names)))
+        order = np.argsort(points[:, 2])
+        heights = points[order, 2]
+        first = int(np.searchsorted(heights, self._low))
+        if first:
+            values[order[:first]] = self._near_plane(points[order[:first]], names)
+        while first < len(points):
+            cutoff = self.leading + EXACT / heights[first]
+            series = self._series(cutoff)
+            count = int(np.searchsorted(series.k, cutoff))
+            # Higher points need fewer waves, which is worth a pass only for many of them.
+            similar = int(np.searchsorted(heights, 1.5 * heights[first]))
+            last = min(max(similar, first + 8_000 // count), first + 1 + 60_000 // count)
+            part = order[first:last]
+            values[part] = self._sum(series, count, points[part], tuple(names))
+            first = last
+        return values
+
+    def _sum(self, series: _Series, count: int, points: Array, names: tuple[str, ...]) -> Array:
+        first, second = series.waves.phases(*(points[:, :2] @ np.linalg.inv(self.cell)).T)
+        rows, columns = series.index
+        phase = first.take(rows[:count], axis=1) * second.take(columns[:count], axis=1)
+        k, z, factors = series.k[:count], points[:, 2:], series.factors(names)[:count]
+        if self.cover is None:
+            values = (phase * np.exp(-k * z)) @ factors
+        else:
+            phase /= -np.expm1(-2 * k * self.cover)
+            mirror = np.array([(-1) ** orders(name)[2] for name in names])
+            values = (phase * np.exp(-k * z)) @ factors
+            values -= (phase * np.exp(-k * (2 * self.cover - z))) @ factors * mirror
+        values = values.real
+        mean = series.amplitudes[series.waves.zero].real
+        for column, name in enumerate(names):
+            if name in ("", "z"):
+                values[:, column] += mean * uniform_response(name, z[:, 0], self.cover)
+        return values
+
+    @cached_property
+    def _nearby(self) -> PlanarField:
+        """The electrodes of one cell and of those around it, alone."""
+        first, second = np.ceil(np.linalg.norm(self.cell[::-1], axis=1) / cell_area(self.cell) ** 0.5 - 0.1)
+        edges = self.source.edges
+        shifts = np.mgrid[-first : first + 1, -second : second + 1].reshape(2, -1).T @ self.cell
+        copies = [Edges(edges.start + shift, edges.end + shift, edges.weight) for shift in shifts]
+        return PlanarField(Edges.joined(copies), self.cover)
+
+    def _near_plane(self, points: Array, names: Sequence[str]) -> Array:
+        """Where the series would be too long: nearby cells exactly, the rest interpolated.
+
+        What distant cells add is smooth and odd in z, so three heights determine it.
+        """
+        points = points.copy()
+        points[:, :2] -= np.floor(points[:, :2] @ np.linalg.inv(self.cell)) @ self.cell
+        steps, powers = np.array([1.0, 2, 3]), np.array([1, 3, 5])
+        above = np.tile(points, (3, 1))
+        above[:, 2] = np.repeat(steps * self._low, len(points))
+        lateral = [name.replace("z", "") for name in names]
+        distant = self._at(above, lateral) - self._nearby._at(above, lateral)
+        fit = np.linalg.solve(steps[:, None] ** powers, distant.reshape(3, -1))
+        along_z = np.array([orders(name)[2] for name in names])
+        powers = powers[:, None, None]
+        terms = perm(powers, along_z) * (points[:, 2:] / self._low) ** np.maximum(powers - along_z, 0)
+        interpolated = (fit.reshape(terms.shape) * terms).sum(axis=0) / self._low**along_z
+        return self._nearby._at(points, names) + interpolated
+
+    def _survey(self, us: Array, vs: Array, zs: Array) -> Array:
+        waves = Waves(self.cell, self.leading + ROUGH / zs.min())
+        amplitudes = self._series(waves.cutoff).within(waves)
+        heights = zs[:, None, None]
+        potential = amplitudes * waves.response("", heights, self.cover)
+        upward = amplitudes * waves.response("z", heights, self.cover)
+        spectra = np.array([1j * waves.kx * potential, 1j * waves.ky * potential, upward])
+        return waves.synthesize(spectra, us, vs)
+
+    def dominant_wavenumber(self) -> float:
+        """|k| of the strongest wave in the electrode pattern, in 1/unit."""
+        series = self._series(3 * self.leading)
+        return float(series.k[np.abs(series.amplitudes[series.index]).argmax()])

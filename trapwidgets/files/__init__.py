@@ -1,0 +1,1 @@
+"""Saved designs, masks and site tables."""

@@ -1,0 +1,153 @@
+"""Plane geometry: polygons, and the cells of lattices."""
+
+from collections.abc import Iterable, Mapping
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely import Geometry, Polygon
+
+from trapwidgets.checks import Array
+
+MAX_WRAPPED_CELLS = 2_500
+
+
+def polygons_in(geometry: Geometry | Iterable[Geometry]) -> list[Polygon]:
+    """The polygons that have an area, with collections unpacked."""
+    if isinstance(geometry, Polygon):
+        return [geometry] if geometry.area > 0 else []
+    parts = getattr(geometry, "geoms", ()) if isinstance(geometry, Geometry) else geometry
+    return [polygon for part in parts for polygon in polygons_in(part)]
+
+
+def checked_area(name: str, value: Any, *, allow_empty: bool = False) -> Geometry:
+    """The union of the user's polygons, each of which must be valid."""
+    many = isinstance(value, Iterable) and not isinstance(value, str)
+    parts = list(value.values() if isinstance(value, Mapping) else value) if many else [value]
+    for part in parts:
+        if not isinstance(part, Geometry) or (shapely.get_dimensions(part) < 2 and part):
+            raise ValueError(f"{name} must be shapely polygons, got {type(part).__name__}")
+        if not np.isfinite(shapely.get_coordinates(part)).all():
+            raise ValueError(f"{name} must have finite coordinates (no NaN or infinity)")
+        if not part.is_valid:
+            raise ValueError(
+                f"{name} must be a valid polygon that does not cross itself: "
+                f"{shapely.is_valid_reason(part)}"
+            )
+    polygons = polygons_in(parts)
+    if not polygons and not allow_empty:
+        raise ValueError(f"{name} is empty: it must have an area")
+    return shapely.force_2d(polygons[0] if len(polygons) == 1 else shapely.union_all(polygons))
+
+
+def named_areas(name: str, value: Any, cell: Array | None = None) -> dict[str, Geometry]:
+    """Electrodes by name, from a mapping, a sequence or one polygon. None may overlap."""
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        parts = value if isinstance(value, Iterable) else [value]
+        value = {f"{name} {index}": part for index, part in enumerate(parts)}
+    areas = {str(key): checked_area(f"{name} {key!r}", part) for key, part in value.items()}
+    names = list(areas)
+    placed = [area if cell is None else wrapped(area, cell) for area in areas.values()]
+    if len(placed) > 1:
+        for i, j in shapely.STRtree(placed).query(placed, "intersects").T:
+            smaller = min(placed[i].area, placed[j].area)
+            if i < j and placed[i].intersection(placed[j]).area > 1e-9 * smaller:
+                raise ValueError(f"electrodes {names[i]!r} and {names[j]!r} overlap")
+    return areas
+
+
+def mapped(geometry: Geometry, matrix: Array) -> Geometry:
+    """`geometry` with each point (u, v) moved to u·matrix[0] + v·matrix[1]."""
+    moved = shapely.transform(geometry, lambda points: points @ matrix)
+    # Rounding can make outlines that touched cross.
+    return moved if moved.is_valid else shapely.union_all(polygons_in(shapely.make_valid(moved)))
+
+
+def shifted(geometry: Geometry, shift: Array) -> Geometry:
+    """`geometry` moved by the vector `shift`."""
+    return shapely.transform(geometry, lambda points: points + shift)
+
+
+def cell_outline(cell: Array) -> Polygon:
+    """The parallelogram that the rows of `cell` span."""
+    return mapped(shapely.box(0, 0, 1, 1), cell)
+
+
+def cell_area(cell: Array) -> float:
+    """The area of that parallelogram."""
+    return float(abs(np.linalg.det(cell)))
+
+
+def wrapped(geometry: Geometry, cell: Array) -> Geometry:
+    """All of `geometry` brought into one cell by lattice translations."""
+    if geometry.is_empty:
+        return geometry
+    fractional = mapped(geometry, np.linalg.inv(cell))
+    bounds = np.reshape(fractional.bounds, (2, 2))
+    low, high = np.floor(bounds[0] + 1e-12), np.ceil(bounds[1] - 1e-12)
+    if (low == 0).all() and (high == 1).all():
+        return geometry
+    if np.prod(high - low) > MAX_WRAPPED_CELLS:
+        raise ValueError(
+            f"the polygons span {np.prod(high - low):.0f} cells, beyond the limit of "
+            f"{MAX_WRAPPED_CELLS:,}. Are they in the lattice's unit of length?"
+        )
+    pieces = [
+        shapely.make_valid(shifted(fractional & shapely.box(u, v, u + 1, v + 1), -np.array([u, v])))
+        for u, v in product(np.arange(low[0], high[0]), np.arange(low[1], high[1]))
+    ]
+    return mapped(shapely.union_all(polygons_in(pieces)), cell)
+
+
+def tiled(geometry: Geometry, cell: Array, us: Iterable[int], vs: Iterable[int]) -> Geometry:
+    """Copies of one cell's `geometry` in the cells (u, v), joined without seams."""
+    # On a binary grid of fractional coordinates, the borders of cells coincide exactly.
+    grid = 2.0**-36
+    one = shapely.set_precision(mapped(wrapped(geometry, cell), np.linalg.inv(cell)), grid)
+    copies = [shifted(one, np.array(shift)) for shift in product(us, vs)]
+    return mapped(shapely.set_precision(shapely.union_all(copies, grid_size=grid), 0), cell)
+
+
+def reduced(cell: Array) -> Array:
+    """The shortest pair of vectors that spans the same lattice (Lagrange's reduction)."""
+    short, long = sorted(cell, key=np.linalg.norm)
+    while True:
+        long = long - np.round(long @ short / (short @ short)) * short
+        if long @ long >= (1 - 1e-12) * (short @ short):
+            return np.array([short, long])
+        short, long = long, short
+
+
+def cell_shifts(reach: int) -> Array:
+    """All integer pairs up to `reach`, shape (K, 2)."""
+    return np.array(list(product(range(-reach, reach + 1), repeat=2)))
+
+
+def shortest(offsets: Array, cell: Array | None) -> Array:
+    """Offsets (..., 3), each moved by the lattice vector that makes it shortest."""
+    if cell is None:
+        return offsets
+    basis = reduced(cell)
+    flat = offsets[..., :2]
+    flat = flat - np.round(flat @ np.linalg.inv(basis)) @ basis
+    options = flat[..., None, :] + cell_shifts(1) @ basis
+    best = (options**2).sum(-1).argmin(-1)[..., None, None]
+    return np.concatenate([np.take_along_axis(options, best, -2)[..., 0, :], offsets[..., 2:]], -1)
+
+
+def coinciding(points: Array, cell: Array | None, tolerance: float) -> tuple[int, int] | None:
+    """The first pair of points (P, 3) that are the same, modulo the lattice."""
+    distance = np.linalg.norm(shortest(points[:, None] - points, cell), axis=-1)
+    pairs = combinations(range(len(points)), 2)
+    return next((pair for pair in pairs if distance[pair] <= tolerance), None)
+
+
+def graded_axis(low: float, high: float, foci: Array, finest: float, growth: float) -> Array:
+    """Nodes from `low` to `high`, spaced by `growth` × the distance to a focus, or `finest`."""
+    nodes = [low]
+    while nodes[-1] < high:
+        nodes.append(nodes[-1] + max(finest, growth * float(np.abs(foci - nodes[-1]).min())))
+    return np.array(nodes)

@@ -1,0 +1,1 @@
+"""What is wanted: sites, their arrangement, and extra constraints."""

@@ -1,0 +1,130 @@
+"""What all layouts share."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+from shapely import Geometry
+
+from trapwidgets.checks import Array, positive
+from trapwidgets.fields.base import Field
+from trapwidgets.fields.edges import outline_edges
+from trapwidgets.fields.planar import PlanarField
+from trapwidgets.geometry import coinciding, named_areas
+from trapwidgets.layouts.site import Site
+
+MAX_SITES = 40
+
+
+class Layout(ABC):
+    """Sites, and the metal that may be used to make them. Layouts do not change.
+
+    Attributes:
+        sites: the M wanted traps.
+        cover: the height of a grounded plane above them, or None.
+        cell: for a lattice, the two vectors (rows) on which patches are laid; else None.
+    """
+
+    sites: tuple[Site, ...]
+    cover: float | None
+    cell: Array | None
+    _reserved: dict[str, Geometry]
+
+    def __init__(
+        self,
+        sites: Iterable[Site],
+        *,
+        cover: float | None = None,
+        reserved: Any = None,
+        cell: Array | None = None,
+    ) -> None:
+        listed = tuple(sites) if isinstance(sites, Iterable) else (sites,)
+        if not listed or not all(isinstance(site, Site) for site in listed):
+            raise ValueError(f"sites must be a list of at least one Site, got {sites!r}")
+        if len(listed) > MAX_SITES:
+            raise ValueError(f"{len(listed)} sites are beyond the limit of {MAX_SITES}")
+        self._set(
+            sites=listed,
+            cell=cell,
+            cover=None if cover is None else positive("cover", cover),
+            _reserved=named_areas("reserved", reserved, cell),
+        )
+        for index, position in enumerate(self.positions):
+            self._check_point(f"site {index}", position)
+        if pair := coinciding(self.positions, cell, 1e-9 * self._lengths.min()):
+            modulo = "" if cell is None else " modulo the lattice"
+            raise ValueError(f"sites {pair[0]} and {pair[1]} coincide{modulo}")
+
+    def _set(self, **attributes: Any) -> None:
+        vars(self).update(attributes)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
+
+    @property
+    def positions(self) -> Array:
+        """The sites' positions in layout units, shape (M, 3)."""
+        return np.array([site.position for site in self.sites])
+
+    @property
+    def reserved(self) -> Mapping[str, Geometry]:
+        """Metal kept free of rf for control electrodes, by name."""
+        return MappingProxyType(self._reserved)
+
+    @property
+    def _curvatures(self) -> Array:
+        return np.array([site.curvature for site in self.sites])
+
+    @property
+    def _lengths(self) -> Array:
+        return self._length_at(self.positions)
+
+    def _length_at(self, points: Array) -> Array:
+        """The length that makes κ and η dimensionless at points (..., 3): their height."""
+        return points[..., 2]
+
+    def _check_point(self, what: str, position: Array) -> None:
+        height = position[2]
+        if height <= 0:
+            raise ValueError(f"{what} must be at a height z above zero, got z = {height:g}")
+        if self.cover is not None and height >= self.cover:
+            raise ValueError(
+                f"{what} must lie below the cover at {self.cover:g}, got a height of {height:g}"
+            )
+
+    def _field_of(self, metal: Geometry) -> Field:
+        """The field with `metal` at potential 1 and all else grounded."""
+        return PlanarField(outline_edges([metal])[0], self.cover)
+
+    @property
+    @abstractmethod
+    def _allowed(self) -> Geometry:
+        """The part of the plane, or of one cell, that may be at rf."""
+
+    def _changed(self, **attributes: Any) -> Self:
+        other = copy.copy(self)
+        other._set(**attributes)
+        return other
+
+    def _with_signs(self, signs: Array) -> Self:
+        if (signs > 0).all():
+            return self
+        pairs = zip(self.sites, signs, strict=True)
+        return self._changed(sites=tuple(Site(s.position, sign * s.curvature) for s, sign in pairs))
+
+    def _with_reserved(self, reserved: Any) -> Self:
+        if self._reserved:
+            raise ValueError("reserved metal is given twice: the layout already has some")
+        return self._changed(_reserved=named_areas("reserved", reserved, self.cell))
+
+
+def checked_layout(layout: Any) -> Layout:
+    """`layout`, with a clear error for anything else."""
+    if not isinstance(layout, Layout):
+        raise ValueError(
+            f"layout must be a Lattice, a FiniteArray or an ElectrodeSet, got {type(layout).__name__}"
+        )
+    return layout

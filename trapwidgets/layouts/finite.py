@@ -1,0 +1,141 @@
+"""Finite arrays in a grounded plane."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from trapwidgets.checks import Array, positive, whole
+from trapwidgets.geometry import cell_shifts, checked_area, reduced
+from trapwidgets.layouts.base import MAX_SITES, Layout
+from trapwidgets.layouts.lattice import Lattice
+from trapwidgets.layouts.presets import trap_shape
+from trapwidgets.layouts.site import Site
+
+MAX_EXTENT = 10_000  # in heights of the lowest site
+_MARGIN = 7  # heights between the outermost site and the rim of the default region
+
+
+class FiniteArray(Layout):
+    """Sites above a finite rf electrode in an infinite grounded plane.
+
+    Args:
+        sites: the wanted traps.
+        region: a shapely polygon, or several, in which rf is allowed. Holes stay
+            grounded. By default, a disc that reaches 7 heights beyond the sites.
+        cover: the height of a grounded plane above the sites.
+        reserved: shapely polygons, in a list or by name, kept free of rf for use
+            as control electrodes.
+
+    The arrangements `chain`, `polygon` and `piece` pass on `region`, `cover` and `reserved`.
+    """
+
+    region: Geometry
+
+    def __init__(
+        self,
+        sites: Iterable[Site],
+        region: Any = None,
+        *,
+        cover: float | None = None,
+        reserved: Any = None,
+    ) -> None:
+        super().__init__(sites, cover=cover, reserved=reserved)
+        flat, heights = self.positions[:, :2], self.positions[:, 2]
+        if region is None:
+            centre = flat.mean(axis=0)
+            radius = np.linalg.norm(flat - centre, axis=1).max() + _MARGIN * heights.max()
+            region = shapely.Point(centre).buffer(radius, quad_segs=32)
+        self._set(region=checked_area("region", region))
+        corners = np.vstack([np.reshape(self.region.bounds, (2, 2)), flat])
+        extent = np.ptp(corners, axis=0).max() / heights.min()
+        if extent > MAX_EXTENT:
+            raise ValueError(
+                f"the region and the sites span {extent:.3g} times the lowest height, beyond "
+                f"the limit of {MAX_EXTENT:,}. Are they in the same unit of length?"
+            )
+
+    @classmethod
+    def chain(
+        cls,
+        count: int,
+        spacing: float,
+        height: float,
+        *,
+        ratio: float = 1,
+        tilt: float = 0,
+        **options: Any,
+    ) -> Self:
+        """`count` sites along x, centred on the origin; `ratio` and `tilt` as for presets."""
+        steps = np.arange(whole("count", count, 1, MAX_SITES)) - (count - 1) / 2
+        xs, curvature = positive("spacing", spacing) * steps, trap_shape(ratio, tilt)
+        return cls([Site((x, 0, positive("height", height)), curvature) for x in xs], **options)
+
+    @classmethod
+    def polygon(
+        cls,
+        count: int,
+        spacing: float,
+        height: float,
+        *,
+        ratio: float = 1,
+        tilt: float = 0,
+        **options: Any,
+    ) -> Self:
+        """Sites on a regular polygon of side `spacing`, centred on the origin.
+
+        `tilt` leans each strong axis outward from the vertical: at 90° it is radial.
+        """
+        angles = 2 * np.pi * np.arange(whole("count", count, 1, MAX_SITES)) / count
+        spacing, height = positive("spacing", spacing), positive("height", height)
+        radius = spacing / (2 * np.sin(np.pi / count)) if count > 1 else 0
+        sites = [
+            Site(
+                (radius * np.cos(angle), radius * np.sin(angle), height),
+                trap_shape(ratio, tilt, np.degrees(angle)),
+            )
+            for angle in angles
+        ]
+        return cls(sites, **options)
+
+    @classmethod
+    def piece(cls, lattice: Lattice, count: int, *, spacing: float = 1, **options: Any) -> Self:
+        """The most compact `count` sites of a lattice, with all lengths times `spacing`.
+
+        The sites stay where the lattice has them, and are listed from the centre outward.
+        """
+        if not isinstance(lattice, Lattice):
+            raise ValueError(f"lattice must be a Lattice, such as a preset, got {lattice!r}")
+        count, spacing = whole("count", count, 1, MAX_SITES), positive("spacing", spacing)
+        cell = reduced(lattice.cell)
+        shifts = np.pad(cell_shifts(count // 2 + 1) @ cell, ((0, 0), (0, 1)))
+        points = (shifts[:, None] + lattice.positions).reshape(-1, 3)
+        centres = lattice.positions[0, :2] + np.mgrid[:6, :6].reshape(2, -1).T / 6 @ cell
+        size = np.linalg.norm(cell[0])
+
+        def nearest(centre: Array) -> Array:
+            distance = np.linalg.norm(points[:, :2] - centre, axis=1) / size
+            return np.argsort(distance.round(9), kind="stable")[:count]
+
+        def spread(chosen: Array) -> float:
+            return round(float(points[chosen, :2].var(axis=0).sum() / size**2), 9)
+
+        sites = [
+            Site(spacing * points[index], lattice.sites[index % len(lattice.sites)].curvature)
+            for index in min(map(nearest, centres), key=spread)
+        ]
+        if lattice.cover is not None:
+            options.setdefault("cover", spacing * lattice.cover)
+        return cls(sites, **options)
+
+    @property
+    def _allowed(self) -> Geometry:
+        if not self._reserved:
+            return self.region
+        return self.region - shapely.union_all(list(self._reserved.values()))
+
+    def __repr__(self) -> str:
+        cover = "" if self.cover is None else f", cover={self.cover:g}"
+        return f"FiniteArray({len(self.sites)} sites, region of area {self.region.area:.4g}{cover})"

@@ -1,0 +1,118 @@
+"""Infinite periodic layouts."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from shapely import Geometry
+
+from trapwidgets.checks import Array, finite_array
+from trapwidgets.fields.edges import outline_edges
+from trapwidgets.fields.periodic import Outlines, PeriodicField, Source
+from trapwidgets.fields.waves import leading_wavenumber
+from trapwidgets.geometry import cell_area, cell_outline, reduced, wrapped
+from trapwidgets.layouts.base import Layout
+from trapwidgets.layouts.presets import preset_parts
+from trapwidgets.layouts.site import Site
+
+MAX_HEIGHT = 3.5  # in shortest lattice vectors; above, double precision runs out
+MIN_HEIGHT = 0.01  # in longest cell vectors; below, the Fourier series gets too long
+
+
+class Lattice(Layout):
+    """Sites that repeat over the whole plane.
+
+    Args:
+        vectors: 2×2, each row one cell vector, in layout units.
+        sites: those of one cell, at Cartesian positions.
+        cover: the height of a grounded plane above the sites.
+        reserved: shapely polygons, in a list or by name, that repeat with the lattice
+            and are kept free of rf.
+
+    `cell` is `vectors`, unless these are so skewed that the same lattice has a cell
+    with vectors less than half as long. Then patches and polygons fill that one.
+    """
+
+    vectors: Array
+    cell: Array
+
+    def __init__(
+        self,
+        vectors: ArrayLike,
+        sites: Iterable[Site],
+        *,
+        cover: float | None = None,
+        reserved: Any = None,
+    ) -> None:
+        given = finite_array("vectors", vectors, (2, 2))
+        lengths = np.linalg.norm(given, axis=1)
+        if cell_area(given) <= 1e-9 * lengths.prod():
+            raise ValueError(f"cell vectors must not be parallel or zero, got {given.tolist()}")
+        compact = finite_array("vectors", reduced(given))
+        skewed = lengths.prod() > 2.1 * np.linalg.norm(compact, axis=1).prod()
+        self._set(vectors=given)
+        super().__init__(sites, cover=cover, reserved=reserved, cell=compact if skewed else given)
+        period, highest = np.linalg.norm(compact[0]), self.positions[:, 2].max()
+        if highest > MAX_HEIGHT * period * (1 + 1e-9):
+            raise ValueError(
+                f"a height of {highest:g} is beyond the limit on z/d: {MAX_HEIGHT} times the "
+                f"shortest lattice vector, here {MAX_HEIGHT * period:g}"
+            )
+
+    @classmethod
+    def preset(
+        cls,
+        name: str,
+        height: float | None = None,
+        ratio: float = 1,
+        tilt: float = 0,
+        *,
+        strength: float = 1,
+        cover: float | None = None,
+        reserved: Any = None,
+    ) -> Self:
+        """One of the paper's lattices, in units of the nearest-neighbour distance d.
+
+        Args:
+            name: "square", "triangular", "honeycomb", "kagome" or "bilayer".
+            height: z/d, by default 0.5. For the bilayer it is the mean of the two
+                layers, by default that of Fig. 3.
+            ratio: r in the curvature diag(−r, −1, 1 + r). For the bilayer, r multiplies
+                the weakest of Fig. 3's curvatures.
+            tilt: turns the curvature about y, in degrees.
+            strength: the curvature of the cell's last site, relative to the others.
+            cover, reserved: as for `Lattice`.
+        """
+        vectors, sites = preset_parts(name, height, ratio, tilt, strength)
+        return cls(vectors, sites, cover=cover, reserved=reserved)
+
+    def _check_point(self, what: str, position: Array) -> None:
+        super()._check_point(what, position)
+        lowest = MIN_HEIGHT * np.linalg.norm(self.cell, axis=1).max()
+        if position[2] < lowest * (1 - 1e-9):
+            raise ValueError(
+                f"{what} at a height of {position[2]:g} is beyond the limit on z/d: at least "
+                f"{MIN_HEIGHT} times the longer cell vector, here {lowest:g}. "
+                "For traps this far apart, use a FiniteArray."
+            )
+
+    @property
+    def _leading(self) -> float:
+        return leading_wavenumber(self.cell, len(self.sites))
+
+    def _field_from(self, source: Source) -> PeriodicField:
+        return PeriodicField(self.cell, source, self._leading, self.cover)
+
+    def _field_of(self, metal: Geometry) -> PeriodicField:
+        return self._field_from(Outlines(outline_edges([wrapped(metal, self.cell)])[0]))
+
+    @property
+    def _allowed(self) -> Geometry:
+        taken = wrapped(shapely.union_all(list(self._reserved.values())), self.cell)
+        return cell_outline(self.cell) - taken
+
+    def __repr__(self) -> str:
+        cover = "" if self.cover is None else f", cover={self.cover:g}"
+        return f"Lattice({self.vectors.round(6).tolist()}, {len(self.sites)} sites{cover})"

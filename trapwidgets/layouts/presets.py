@@ -1,0 +1,69 @@
+"""The paper's lattices."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from trapwidgets.checks import Array, finite, one_of, positive
+from trapwidgets.layouts.site import Site
+
+_HEXAGONAL = np.array([[1, 0], [1 / 2, np.sqrt(3) / 2]])
+
+# Cell vectors in units of the nearest-neighbour distance d, and fractional sites.
+_PLANAR = {
+    "square": (np.eye(2), [(0, 0)]),
+    "triangular": (_HEXAGONAL, [(0, 0)]),
+    "honeycomb": (np.sqrt(3) * _HEXAGONAL, [(1 / 3, 1 / 3), (2 / 3, 2 / 3)]),
+    "kagome": (2 * _HEXAGONAL, [(1 / 2, 0), (0, 1 / 2), (1 / 2, 1 / 2)]),
+}
+PRESETS = (*_PLANAR, "bilayer")
+BILAYER_HEIGHT = 0.4 * np.sqrt(2)  # the paper's 0.4 b, with b = √2 d
+DEFAULT_HEIGHT = 0.5
+
+
+def trap_shape(ratio: float, tilt: float, azimuth: float = 0) -> Array:
+    """diag(−ratio, −1, 1 + ratio), turned by `tilt` about y, then `azimuth` about z, in degrees."""
+    ratio = positive("ratio", ratio)
+    return _turned(np.diag([-ratio, -1, 1 + ratio]), tilt, azimuth)
+
+
+def _turned(curvature: Array, tilt: float, azimuth: float = 0) -> Array:
+    turn = Rotation.from_euler("yz", [finite("tilt", tilt), azimuth], degrees=True).as_matrix()
+    return turn @ curvature @ turn.T
+
+
+def preset_parts(
+    name: str, height: float | None, ratio: float, tilt: float, strength: float
+) -> tuple[Array, list[Site]]:
+    """The cell vectors and the sites of a preset."""
+    if isinstance(name, str) and name.startswith("bilayer") and name[8:] == "honeycomb":
+        name = "bilayer"
+    one_of("preset", name, PRESETS)
+    if height is None:
+        height = BILAYER_HEIGHT if name == "bilayer" else DEFAULT_HEIGHT
+    height = positive("height", height)
+    if name == "bilayer":
+        vectors, positions, curvature = _bilayer(height, positive("ratio", ratio), tilt)
+    else:
+        vectors, fractional = _PLANAR[name]
+        positions = np.column_stack([fractional @ vectors, np.full(len(fractional), height)])
+        curvature = trap_shape(ratio, tilt)
+    strengths = np.ones(len(positions))
+    strengths[-1] = positive("strength", strength)
+    return vectors, [Site(p, s * curvature) for p, s in zip(positions, strengths, strict=True)]
+
+
+def _bilayer(height: float, ratio: float, tilt: float) -> tuple[Array, Array, Array]:
+    """Fig. 3: three orthogonal bonds, with frequencies (1/φ, 1, φ) along them."""
+    vectors = np.sqrt(2) * _HEXAGONAL
+    half_gap = 1 / np.sqrt(12)
+    if height <= half_gap:
+        raise ValueError(
+            f"the bilayer's mean height z/d must exceed {half_gap:.3f}, or its lower sites "
+            f"are at or below the electrodes; got {height:g}"
+        )
+    low = np.append(vectors.sum(axis=0) / 3, height - half_gap)
+    high = np.append(vectors.sum(axis=0) * 2 / 3, height + half_gap)
+    bonds = high - low - np.column_stack([np.vstack([[0, 0], vectors[[1, 0]]]), np.zeros(3)])
+    weak = ratio * 2 / (1 + np.sqrt(5))
+    curvature = bonds.T @ np.diag([weak, -1 - weak, 1]) @ bonds
+    return vectors, np.array([low, high]), _turned(curvature, tilt)

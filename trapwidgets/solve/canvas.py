@@ -1,0 +1,130 @@
+"""The switching function on a grid, and the polygons on which it is positive."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import contourpy
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from trapwidgets.checks import Array
+from trapwidgets.fields.planar import area_kernel
+from trapwidgets.geometry import cell_area, graded_axis, mapped, polygons_in
+from trapwidgets.layouts.base import Layout
+from trapwidgets.layouts.lattice import Lattice
+from trapwidgets.solve.cell_patches import lattice_rows
+from trapwidgets.solve.program import Probe
+
+_MAX_ENTRIES = 60_000_000  # of the kernels on a finite array's grid, at 8 bytes each
+
+
+@dataclass(frozen=True, eq=False)
+class Canvas:
+    """Nodes at (u, v)·frame over all the metal that may be rf."""
+
+    layout: Layout
+    us: Array
+    vs: Array
+    frame: Array
+
+    @classmethod
+    def over(cls, layout: Layout, fineness: float, rows: int = 1) -> "Canvas":
+        """At `fineness` 1, straight edges between nodes cost less than 10⁻⁴ of κ."""
+        lowest = layout._lengths.min()
+        if isinstance(layout, Lattice):
+            lengths = np.linalg.norm(layout.cell, axis=1)
+            counts = fineness * np.maximum(12 * lengths / lowest, 180 * lengths / lengths.max())
+            # Odd counts keep outlines that follow a line of symmetry off the nodes.
+            us, vs = (np.linspace(0, 1, int(count) // 2 * 2 + 2) for count in counts)
+            return cls(layout, us, vs, layout.cell)
+        low, high = np.reshape(layout._allowed.bounds, (2, 2))
+        growth = 0.04 / fineness
+        while True:
+            finest = growth * min(lowest, (high - low).max() / 4)
+            us, vs = (
+                graded_axis(low[axis] - finest / 3, high[axis], layout.positions[:, axis], finest, growth)
+                for axis in (0, 1)
+            )
+            if rows * len(us) * len(vs) <= _MAX_ENTRIES:
+                return cls(layout, us, vs, np.eye(2))
+            growth *= 1.1
+
+    def kernels(self, probe: Probe, weights: Array | None = None) -> Array:
+        """What unit area of rf at each node adds to the probe's rows, shape (K, U, V).
+
+        With `weights` (K,), their weighted sum, shape (1, U, V).
+        """
+        if isinstance(self.layout, Lattice):
+            waves, amplitudes = lattice_rows(self.layout, probe)
+            if weights is not None:
+                amplitudes = np.tensordot(weights, amplitudes, 1)[None]
+            values = waves.synthesize(amplitudes, self.us[:-1], self.vs[:-1])
+            return np.pad(values, ((0, 0), (0, 1), (0, 1)), "wrap") / cell_area(self.frame)
+        nodes = np.stack(np.meshgrid(self.us, self.vs, indexing="ij"), axis=-1)
+        values = area_kernel(nodes.reshape(-1, 2), *probe, self.layout.cover)
+        if weights is not None:
+            values = weights[None] @ values
+        return values.reshape(-1, *nodes.shape[:2])
+
+    def switching(self, probes: Sequence[Probe], weights: Array) -> Array:
+        """The sum of all rows' kernels with `weights` (m,), shape (U, V)."""
+        parts = np.split(weights, np.cumsum([len(names) for _, names in probes])[:-1])
+        pairs = zip(probes, parts, strict=True)
+        return np.sum([self.kernels(probe, part)[0] for probe, part in pairs if part.any()], axis=0)
+
+    @cached_property
+    def _clip(self) -> Geometry | None:
+        if isinstance(self.layout, Lattice) and not self.layout.reserved:
+            return None
+        allowed = mapped(self.layout._allowed, np.linalg.inv(self.frame))
+        shapely.prepare(allowed)
+        return allowed
+
+    def _contours(self, values: Array, smooth: bool = True) -> contourpy.ContourGenerator:
+        # Four triangles a square make the outlines continuous in the values, also where they cross.
+        return contourpy.contour_generator(
+            self.us, self.vs, values.T, quad_as_tri=smooth, fill_type="OuterOffset", line_type="Separate"
+        )
+
+    def metal(self, values: Array, *, rough: bool = False) -> Geometry:
+        """The allowed area on which `values` (U, V) are positive."""
+        polygons = []
+        for points, offsets in zip(*self._contours(values, not rough).filled(0, np.inf), strict=True):
+            shell, *holes = np.split(points, offsets[1:-1])
+            if len(shell) > 3:
+                polygons.append(shapely.Polygon(shell, [hole for hole in holes if len(hole) > 3]))
+        metal = shapely.MultiPolygon(polygons)
+        if not metal.is_valid:
+            metal = shapely.union_all(polygons_in(shapely.make_valid(polygons)))
+        if self._clip is not None:
+            metal = shapely.MultiPolygon(polygons_in(metal & self._clip))
+        return mapped(shapely.simplify(metal, 0, preserve_topology=False), self.frame)
+
+    def sensitivity(self, kernels: Array, values: Array) -> Array:
+        """How the rows' values follow the dual: ∮ a aᵀ/|∇s| dl along the zero line of s."""
+        lines = [line for line in self._contours(values).lines(0) if len(line) > 1]
+        if not lines:
+            return np.zeros((len(kernels), len(kernels)))
+        middles = np.vstack([(line[1:] + line[:-1]) / 2 for line in lines])
+        lengths = np.concatenate([np.hypot(*np.diff(line, axis=0).T) for line in lines])
+        if self._clip is not None:
+            lengths *= shapely.contains_xy(self._clip, *middles.T)
+        i, j = (
+            np.searchsorted(axis, along).clip(1, len(axis) - 1) - 1
+            for axis, along in zip((self.us, self.vs), middles.T, strict=True)
+        )
+        du, dv = np.diff(self.us)[i], np.diff(self.vs)[j]
+        s, t = (middles[:, 0] - self.us[i]) / du, (middles[:, 1] - self.vs[j]) / dv
+        # In each of a square's four triangles, s is linear: its slope along the square's
+        # side is that side's, and across it the mean of both sides'.
+        bottom, top = values[i + 1, j] - values[i, j], values[i + 1, j + 1] - values[i, j + 1]
+        left, right = values[i, j + 1] - values[i, j], values[i + 1, j + 1] - values[i + 1, j]
+        sideways = np.abs(s - 0.5) > np.abs(t - 0.5)
+        slope_u = np.where(sideways, (bottom + top) / 2, np.where(t < 0.5, bottom, top)) / du
+        slope_v = np.where(sideways, np.where(s < 0.5, left, right), (left + right) / 2) / dv
+        columns = (1 - s) * ((1 - t) * kernels[:, i, j] + t * kernels[:, i, j + 1])
+        columns += s * ((1 - t) * kernels[:, i + 1, j] + t * kernels[:, i + 1, j + 1])
+        weights = cell_area(self.frame) * lengths / np.maximum(np.hypot(slope_u, slope_v), 1e-300)
+        return (columns * weights) @ columns.T

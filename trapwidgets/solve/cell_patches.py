@@ -1,0 +1,188 @@
+"""The paper's patches: a lattice cell cut into parallelograms or triangles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy import fft
+
+from trapwidgets.checks import Array, one_of, whole
+from trapwidgets.fields.edges import Edges
+from trapwidgets.fields.periodic import PeriodicField
+from trapwidgets.fields.waves import EXACT, Waves
+from trapwidgets.geometry import mapped
+from trapwidgets.layouts.lattice import Lattice
+from trapwidgets.solve.basis import MAX_PATCHES, Tick, stacked
+from trapwidgets.solve.program import Probe
+
+DEFAULT_RESOLUTION = 250
+_PER_HEIGHT = 3  # patches across the lowest site's height, at least
+_FEWEST = 6
+
+
+def cell_patches(lattice: Lattice, resolution: Any, shape: str | None) -> "CellPatches":
+    """The patches that `optimize` is asked for."""
+    lengths = np.linalg.norm(lattice.cell, axis=1)
+    if shape is None:
+        cosine = abs(lattice.cell[0] @ lattice.cell[1]) / lengths.prod()
+        hexagonal = np.allclose([lengths[0] / lengths[1], 2 * cosine], 1, rtol=1e-4)
+        shape = "triangle" if hexagonal else "parallelogram"
+    one_of("patches", shape, ("parallelogram", "triangle"))
+    lowest = lattice._lengths.min()
+    needed = np.maximum(np.ceil(_PER_HEIGHT * lengths / lowest - 1e-9), _FEWEST).astype(int)
+    if resolution is None:
+        # Low sites need finer patches to keep κ within 0.3 % of its limit.
+        resolution = np.maximum(DEFAULT_RESOLUTION, 3 * needed)
+    pair = tuple(resolution) if np.ndim(resolution) else (resolution, resolution)
+    if len(pair) != 2:
+        raise ValueError(f"resolution must be a whole number or a pair, got {resolution!r}")
+    counts = tuple(whole("resolution", count, 1, MAX_PATCHES) for count in pair)
+    if (counts < needed).any():
+        raise ValueError(
+            f"a resolution of {counts[0]}×{counts[1]} is too coarse for a height of {lowest:g}: "
+            f"it must be at least {needed[0]}×{needed[1]}"
+        )
+    return CellPatches(lattice, (*counts, 2) if shape == "triangle" else counts)
+
+
+def lattice_rows(lattice: Lattice, probe: Probe) -> tuple[Waves, Array]:
+    """Waves, and amplitudes (K, K₁, K₂) whose series says what rf at each place does at the probe."""
+    point, names = probe
+    waves = Waves(lattice.cell, lattice._leading + EXACT / point[2])
+    first, second = waves.phases(*(point[:2] @ np.linalg.inv(lattice.cell))[:, None])
+    responses = np.array([waves.response(name, point[2], lattice.cover) for name in names])
+    return waves, (responses * (first.T * second)).conj()
+
+
+@dataclass(frozen=True)
+class CellPatches:
+    """Patches of `shape` (n₁, n₂), or (n₁, n₂, 2) with each cut along its short diagonal."""
+
+    lattice: Lattice
+    shape: tuple[int, ...]
+
+    @property
+    def _acute(self) -> bool:
+        return bool(self.lattice.cell[0] @ self.lattice.cell[1] >= 0)
+
+    @property
+    def _corners(self) -> Array:
+        """The corners of each kind of patch, anticlockwise in a unit square, shape (T, C, 2)."""
+        square = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+        if len(self.shape) == 2:
+            return square[None]
+        return square[[[0, 1, 3], [1, 2, 3]] if self._acute else [[0, 1, 2], [0, 2, 3]]]
+
+    @cached_property
+    def _share(self) -> Array | None:
+        """How much of each patch is not reserved, shape (T, n₁, n₂); None if all of all."""
+        if not self.lattice.reserved:
+            return None
+        counts = np.array(self.shape[:2])
+        free = mapped(self.lattice._allowed, np.linalg.inv(self.lattice.cell) * counts)
+        shapely.prepare(free)
+        origins = np.moveaxis(np.indices(counts), 0, -1)
+        inside = shapely.contains_xy(free, *np.moveaxis(origins + 0.5, -1, 0))
+        share = np.tile(inside.astype(float), (len(self._corners), 1, 1))
+        if free.is_empty:
+            return share
+        rim = shapely.get_coordinates(shapely.segmentize(free, 0.5)).astype(int)
+        around = np.mgrid[-1:2, -1:2].reshape(2, -1).T
+        cut = np.unique((rim[:, None] + around).reshape(-1, 2) % counts, axis=0)
+        for kind, corners in zip(share, self._corners, strict=True):
+            pieces = shapely.intersection(shapely.polygons(cut[:, None] + corners), free)
+            kind[tuple(cut.T)] = len(share) * shapely.area(pieces)
+        return np.where(share > 1e-6, np.minimum(share, 1), 0)
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape) if self._share is None else np.count_nonzero(self._share))
+
+    def _form_factors(self, waves: Waves) -> Array:
+        """The Fourier amplitudes of the patches at the origin, shape (T, K₁, K₂)."""
+        a, b = waves.m1[:, None] / self.shape[0], waves.m2 / self.shape[1]
+        whole_patch = _interval(a) * _interval(b)
+        if len(self.shape) == 2:
+            factors = whole_patch[None]
+        else:
+            first = _triangle(a, b) if self._acute else _triangle(-a, b) * np.exp(-2j * np.pi * a)
+            factors = np.array([first, whole_patch - first])
+        return factors / (self.shape[0] * self.shape[1])
+
+    def rows(self, probes: Sequence[Probe], tick: Tick) -> Array:
+        return stacked(probes, self.size, self._rows_of, tick)
+
+    def _rows_of(self, probe: Probe) -> Array:
+        waves, amplitudes = lattice_rows(self.lattice, probe)
+        us, vs = (np.arange(count) / count for count in self.shape[:2])
+        rows = waves.synthesize(amplitudes[:, None] * self._form_factors(waves).conj(), us, vs)
+        if self._share is None:
+            return rows.reshape(len(rows), -1)
+        return (rows * self._share)[:, self._share > 0]
+
+    def pattern(self, values: Array) -> Array:
+        if self._share is not None:
+            spread = np.zeros(self._share.shape)
+            spread[self._share > 0] = values
+            values = spread
+        return np.moveaxis(values.reshape(-1, *self.shape[:2]), 0, -1).reshape(self.shape)
+
+    def field(self, pattern: Array) -> PeriodicField:
+        potentials = np.moveaxis(pattern.reshape(*self.shape[:2], -1), -1, 0)
+        if self._share is not None:
+            potentials = potentials * self._share
+        return self.lattice._field_from(_Pattern(self, potentials))
+
+
+def _interval(a: Array) -> Array:
+    """∫ exp(−2πi·a·u) du over [0, 1]."""
+    return np.sinc(a) * np.exp(-1j * np.pi * a)
+
+
+def _triangle(a: Array, b: Array) -> Array:
+    """∫ exp(−2πi(a·u + b·v)) over the triangle u, v ≥ 0, u + v ≤ 1."""
+    a, b = np.broadcast_arrays(a, b)
+    swap = np.abs(a) < np.abs(b)
+    a, b = np.where(swap, b, a), np.where(swap, a, b)
+    difference = _interval(b) - np.exp(-2j * np.pi * a) * _interval(b - a)
+    return np.where(a == 0, 0.5, difference / (2j * np.pi * np.where(a == 0, 1, a)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Pattern:
+    """Potentials (T, n₁, n₂) on the patches, as the source of a periodic field."""
+
+    patches: CellPatches
+    potentials: Array
+
+    def amplitudes(self, waves: Waves) -> Array:
+        _, n1, n2 = self.potentials.shape
+        if len(waves.m2) <= n2 // 2:
+            partial = fft.rfft(self.potentials, axis=2)[:, :, : len(waves.m2)]
+        else:
+            partial = fft.fft(self.potentials, axis=2)[:, :, waves.m2 % n2]
+        spectrum = fft.fft(partial, axis=1)[:, waves.m1 % n1]
+        return (spectrum * self.patches._form_factors(waves)).sum(axis=0)
+
+    @property
+    def edges(self) -> Edges:
+        counts, cell = np.array(self.potentials.shape[1:]), self.patches.lattice.cell
+        # Steps in potential, gathered on each side of each patch, cancel between neighbours.
+        steps: dict[tuple[int, ...], Array] = {}
+        for potential, corners in zip(self.potentials, self.patches._corners, strict=True):
+            for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+                sign = 1 if tuple(end - start) > (0, 0) else -1
+                u, v = start if sign > 0 else end
+                total = steps.setdefault(tuple(sign * (end - start)), np.zeros(counts + 1))
+                total[u : u + counts[0], v : v + counts[1]] += sign * potential
+        parts = []
+        for direction, total in steps.items():
+            starts = np.argwhere(total)
+            parts.append(Edges(1.0 * starts, 1.0 * starts + direction, total[total != 0]))
+        edges = Edges.joined(parts).merged()
+        to_plane = cell / counts[:, None]
+        handedness = np.sign(np.linalg.det(cell))
+        return Edges(edges.start @ to_plane, edges.end @ to_plane, handedness * edges.weight)

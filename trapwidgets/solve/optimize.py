@@ -1,0 +1,201 @@
+"""The globally best rf electrode for a layout."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from trapwidgets.checks import Array, one_of
+from trapwidgets.design import Design, kappa_of
+from trapwidgets.layouts.base import Layout, checked_layout
+from trapwidgets.layouts.constraint import Constraint
+from trapwidgets.layouts.electrode_set import ElectrodeSet
+from trapwidgets.layouts.finite import FiniteArray
+from trapwidgets.layouts.lattice import Lattice
+from trapwidgets.progress import progress_bar
+from trapwidgets.solve.basis import MAX_ENTRIES, MAX_PATCHES, Basis, GivenElectrodes
+from trapwidgets.solve.cell_patches import cell_patches
+from trapwidgets.solve.evaluate import rounding_note, wired_metal
+from trapwidgets.solve.highs import solve
+from trapwidgets.solve.outlines import Outliner
+from trapwidgets.solve.program import Demands, condition
+from trapwidgets.solve.region_patches import region_patches
+
+MAX_FREE_SIGNS = 10
+MAX_CONSTRAINTS = 1_000
+
+
+class NoSolutionError(ValueError):
+    """No electrode meets the demands with C ≠ 0."""
+
+
+def optimize(
+    layout: Layout,
+    resolution: int | tuple[int, int] | None = None,
+    patches: str | None = None,
+    *,
+    constraints: Iterable[Constraint] = (),
+    signs: str = "given",
+    reserved: Any = None,
+    progress: bool | None = None,
+) -> Design:
+    """The rf electrode with the largest |C|, certified to a duality gap below 10⁻⁶.
+
+    Args:
+        layout: a `Lattice`, a `FiniteArray` or an `ElectrodeSet`.
+        resolution: on a lattice, n or (n₁, n₂) patches along the cell vectors; by default
+            250, or more for very low sites. For a finite array, about `resolution`²
+            patches; by default enough for κ within 0.3 %.
+        patches: on a lattice, "parallelogram" or "triangle" (the default on hexagonal cells).
+        constraints: further conditions on Φ.
+        signs: "given" keeps the sites' relative signs. "best" also tries each site's
+            curvature negated, which makes the same trap; for at most 10 sites.
+        reserved: metal to keep free of rf, if the layout has none.
+        progress: show a progress bar; by default only if the solve takes long.
+
+    Raises:
+        ValueError: for bad input, or demands that no electrode meets.
+    """
+    layout = checked_layout(layout)
+    if reserved is not None:
+        layout = layout._with_reserved(reserved)
+    listed = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
+    if len(listed) > MAX_CONSTRAINTS:
+        raise ValueError(f"{len(listed):,} constraints are beyond the limit of {MAX_CONSTRAINTS:,}")
+    for index, constraint in enumerate(listed):
+        if not isinstance(constraint, Constraint):
+            raise ValueError(f"constraints must be a list of Constraint, got {constraint!r}")
+        layout._check_point(f"constraint {index}", np.array(constraint.position))
+    free = one_of("signs", signs, ("given", "best")) == "best"
+    if free and len(layout.sites) > MAX_FREE_SIGNS:
+        raise ValueError(
+            f'signs="best" tries every combination, and {len(layout.sites)} sites are beyond '
+            f"its limit of {MAX_FREE_SIGNS}. Give the signs in the curvatures instead."
+        )
+    basis = basis_for(layout, resolution, patches)
+    choices = sign_choices(layout, free, constrained=bool(listed))
+    return best_design(layout, basis, listed, choices, progress=progress)
+
+
+def basis_for(layout: Layout, resolution: Any = None, patches: str | None = None) -> Basis:
+    """The unknowns for a layout."""
+    if isinstance(layout, Lattice):
+        return cell_patches(layout, resolution, patches)
+    if patches is not None:
+        raise ValueError(f"patches applies only to a Lattice, not to a {type(layout).__name__}")
+    if isinstance(layout, FiniteArray):
+        return region_patches(layout, resolution)
+    if resolution is not None:
+        raise ValueError("resolution does not apply to an ElectrodeSet: its electrodes are given")
+    assert isinstance(layout, ElectrodeSet)
+    return GivenElectrodes(layout)
+
+
+def sign_choices(layout: Layout, free: bool, constrained: bool) -> list[Array]:
+    """The signs of the sites' curvatures to try, each of shape (M,)."""
+    others = len(layout.sites) - 1
+    relative = product((1, -1), repeat=others) if free else [(1,) * others]
+    # Swapping rf and ground flips C, but only if nothing else stays grounded.
+    symmetric = isinstance(layout, Lattice) and not (constrained or layout.cover or layout.reserved)
+    overall = (1,) if symmetric else (1, -1)
+    return [sign * np.array([1, *rest]) for rest in relative for sign in overall]
+
+
+def best_design(
+    layout: Layout,
+    basis: Basis,
+    constraints: Sequence[Constraint],
+    choices: Sequence[Array],
+    *,
+    beat: float = 0.0,
+    progress: bool | None = False,
+) -> Design:
+    """The best of the optima for these signs, which must reach an |C| above `beat`."""
+    demands = Demands.of(layout, constraints)
+    _check_size(layout, basis, len(demands.scale))
+    noise = layout._noise if isinstance(layout, ElectrodeSet) else None
+    best = None
+    with progress_bar(len(demands.probes) + len(choices), "optimize", progress) as bar:
+        conditioned = condition(basis.rows(demands.probes, bar.update), demands, noise)
+        for choice in choices:
+            program = conditioned.with_signs(choice)
+            if program and (optimum := solve(program, beat)):
+                # Choices that symmetry makes equal differ by rounding: keep the first.
+                best, beat = (choice, program, optimum), optimum.scale * (1 + 1e-7)
+            bar.update()
+    if best is None:
+        raise NoSolutionError(_why_not(layout, constraints))
+    choice, program, optimum = best
+    layout, scale = layout._with_signs(choice * choice[0]), float(choice[0] * optimum.scale)
+    pattern = basis.pattern(optimum.values)
+    field = basis.field(pattern)
+    kappa = kappa_of(scale * layout._curvatures, layout._lengths)
+    design = Design(
+        layout=layout,
+        field=field,
+        kappa=kappa,
+        nulls=layout.positions,
+        scale=scale,
+        gap=optimum.gap,
+        pattern=pattern,
+        constraints=tuple(constraints),
+        _basis=basis,
+        _metal=wired_metal(layout, pattern)
+        if isinstance(layout, ElectrodeSet)
+        else Outliner(
+            layout, demands, conditioned.transform, replace(program, rows=np.empty(0)), optimum.dual, kappa
+        ),
+    )
+    _verify(design, max(1e-4, 30 * (noise or 0)))
+    if isinstance(layout, ElectrodeSet) and design.unrailed:
+        return replace(design, notes=(rounding_note(design),))
+    return design
+
+
+def _check_size(layout: Layout, basis: Basis, rows: int) -> None:
+    size = basis.size
+    if size > MAX_PATCHES or rows * size > MAX_ENTRIES:
+        raise ValueError(
+            f"{size:,} patches with {rows} rows are beyond the limit of {MAX_PATCHES:,} patches "
+            f"and {MAX_ENTRIES:,} matrix entries. Lower the resolution."
+        )
+    if size < rows and not isinstance(layout, ElectrodeSet):
+        cause = "the reserved metal leaves no solution: it leaves" if layout.reserved else (
+            "the resolution is too coarse: it gives"
+        )
+        raise ValueError(f"{cause} {size} patches for {rows} conditions")
+
+
+def _why_not(layout: Layout, constraints: Sequence[Constraint]) -> str:
+    if constraints:
+        return (
+            "the constraints are infeasible: no electrode meets them all together with the "
+            "sites' nulls and curvatures, or only with C = 0"
+        )
+    if layout.reserved:
+        return "the reserved metal leaves no solution: only C = 0 meets the sites' demands"
+    if isinstance(layout, ElectrodeSet):
+        return (
+            "only C = 0 meets the demands: these electrodes cannot make a null with this "
+            "curvature at every site. Each site sets up to 8 conditions; add or split electrodes."
+        )
+    return (
+        "only C = 0 meets the demands: no rf metal in the allowed area makes a null with "
+        "this curvature at every site"
+    )
+
+
+def _verify(design: Design, tolerance: float) -> None:
+    """Check the traps in the design's field, which is computed apart from the rows."""
+    layout = design.layout
+    gradient, hessian = design.field._expansion(layout.positions)
+    wanted = design.scale * layout._curvatures
+    errors = np.abs(hessian - wanted).max(axis=(1, 2)) + np.abs(gradient).max(axis=1) / layout._lengths
+    error = (errors / np.abs(wanted).max(axis=(1, 2))).max()
+    if not error < tolerance:
+        raise ValueError(
+            f"the optimum could not be certified: its field misses the demands by {error:.1e}. "
+            "They are beyond the limit of precision; lower z/d, or move the sites apart."
+        )

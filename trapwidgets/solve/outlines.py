@@ -1,0 +1,121 @@
+"""From the optimal patches to smooth, binary polygons that make the same traps.
+
+Neither rounding the patches nor the raw zero line of the switching function is good
+enough: the traps are small remainders of large fields. So the dual is corrected by
+Newton's method until the polygons themselves meet the demands.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from shapely import Geometry
+
+from trapwidgets.analysis.nulls import site_nulls
+from trapwidgets.checks import Array
+from trapwidgets.design import kappa_of
+from trapwidgets.layouts.base import Layout
+from trapwidgets.solve.basis import stacked
+from trapwidgets.solve.canvas import Canvas
+from trapwidgets.solve.dual import newton_step
+from trapwidgets.solve.program import Demands, Program, transform_rows
+
+NULL_TOLERANCE = 1e-5  # of the height
+KAPPA_TOLERANCE = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Outliner:
+    """Draws the outlines of an optimum on demand."""
+
+    layout: Layout
+    demands: Demands
+    transform: Array  # from the rows of `demands` to those of `program`
+    program: Program  # without its columns, which are large
+    dual: Array
+    kappa: Array
+
+    def switching(self, canvas: Canvas) -> Array:
+        """The switching function on the canvas: the optimum is rf where it is positive."""
+        return canvas.switching(self.demands.probes, self.dual @ self.transform)
+
+    def sketch(self) -> Geometry:
+        canvas = Canvas.over(self.layout, 0.5)
+        return canvas.metal(self.switching(canvas), rough=True)
+
+    def exact(self) -> tuple[Geometry, str]:
+        return self._polished
+
+    @cached_property
+    def _polished(self) -> tuple[Geometry, str]:
+        for fineness in 1, 1.7:
+            metal, missed = self._polish(Canvas.over(self.layout, fineness, len(self.demands.scale)))
+            field, lengths = self.layout._field_of(metal), self.layout._lengths
+            nulls = site_nulls(self.layout, field)
+            shift = np.max(np.linalg.norm(nulls - self.layout.positions, axis=1) / lengths)
+            if shift < NULL_TOLERANCE and missed < 1e-6:
+                break
+        else:
+            found = "a site has no null" if np.isnan(shift) else f"a null is {shift:.1e} z off"
+            raise ValueError(
+                f"the optimum could not be turned into polygons that make its traps: {found} "
+                f"(the limit is {NULL_TOLERANCE:g} z), and the demands are missed by {missed:.1e}. "
+                "`pattern` and `field` still hold. Try a finer resolution or a lower z/d."
+            )
+        trapping = self.kappa > 1e-4 * self.kappa.max()
+        changes = kappa_of(field.hessian(nulls), lengths)[trapping] / self.kappa[trapping] - 1
+        if np.abs(changes).max(initial=0) <= KAPPA_TOLERANCE:
+            return metal, ""
+        return metal, (
+            f"the polygons' κ differs from the patches' by {changes[np.abs(changes).argmax()]:+.2%}: "
+            "a finer resolution brings them together, and `evaluate` gives the polygons' own"
+        )
+
+    def _polish(self, canvas: Canvas) -> tuple[Geometry, float]:
+        """The best polygons on this canvas, and by how much they miss the rows, relative to C."""
+        nodes = len(canvas.us), len(canvas.vs)
+        raw = stacked(
+            self.demands.probes,
+            nodes[0] * nodes[1],
+            lambda probe: canvas.kernels(probe).reshape(len(probe[1]), -1),
+            lambda: None,
+        )
+        kernels = transform_rows(raw, self.transform).reshape(-1, *nodes)
+        program, equal = self.program, slice(self.program.equalities)
+
+        def trace(dual: Array) -> tuple[float, Array, Geometry, Array, Array]:
+            values = np.tensordot(dual, kernels, 1)
+            metal = canvas.metal(values)
+            moments = self.transform @ self.demands.measured(self.layout._field_of(metal))
+            gradient = moments - program.floor
+            scale = gradient[equal] @ program.demand[equal] / (program.demand[equal] ** 2).sum()
+            excess = gradient - scale * program.demand
+            # An inequality may have slack only once its multiplier is zero.
+            slack = excess[equal.stop :]
+            pull = dual[equal.stop :] * abs(scale) * (program.demand @ program.demand)
+            slack[:] = np.minimum(slack, pull)
+            missed = np.linalg.norm(excess) / (abs(scale) * np.linalg.norm(program.demand) + 1e-300)
+            return float(missed), dual, metal, values, gradient
+
+        best = trace(self.dual)
+        for _ in range(40):
+            missed, dual, _, values, gradient = best
+            if missed < 1e-13 or (missed < 1e-8 and self._holds_nulls(best[2])):
+                break
+            step = newton_step(program, dual, gradient, canvas.sensitivity(kernels, values))
+            for length in 0.4 ** np.arange(8):
+                trial = trace(dual + length * step)
+                # Far from the optimum the residual may grow while the convex bound still falls.
+                downhill = missed > 1e-4 and step @ trial[4] < 0
+                if trial[0] < missed or downhill:
+                    best = trial
+                    break
+            else:
+                break
+        return best[2], best[0]
+
+    def _holds_nulls(self, metal: Geometry) -> bool:
+        gradient, hessian = self.layout._field_of(metal)._expansion(self.layout.positions)
+        softest = np.abs(np.linalg.eigvalsh(hessian)).min(axis=1)
+        shifts = np.linalg.norm(gradient, axis=1) / self.layout._lengths
+        return bool((shifts < 0.01 * NULL_TOLERANCE * softest).all())

@@ -1,0 +1,123 @@
+"""Patches for finite arrays: a quadtree, finest below the ions, clipped to the region."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+from shapely import Geometry
+
+from trapwidgets.checks import Array, whole
+from trapwidgets.fields.edges import Edges, outline_edges
+from trapwidgets.fields.planar import PlanarField, edge_terms
+from trapwidgets.geometry import polygons_in
+from trapwidgets.layouts.finite import FiniteArray
+from trapwidgets.solve.basis import Tick, stacked
+from trapwidgets.solve.program import Probe
+
+# A patch's side over its distance to the nearest site.
+_DEFAULT_ANGLE = 0.06
+_COARSEST_ANGLE = 0.4
+MAX_RESOLUTION = 1_000
+
+
+def region_patches(array: FiniteArray, resolution: Any) -> "RegionPatches":
+    """About `resolution`² patches, or by default enough for κ within 0.3 %."""
+    allowed = array._allowed
+    if allowed.area <= 1e-12 * array.region.area:
+        return RegionPatches(array, np.empty((0, 4)))
+    shapely.prepare(allowed)
+    squares = _quadtree(array, allowed, _DEFAULT_ANGLE)
+    if resolution is None:
+        return RegionPatches(array, squares)
+    wanted, angle = whole("resolution", resolution, 1, MAX_RESOLUTION) ** 2, _DEFAULT_ANGLE
+    for _ in range(4):
+        angle *= np.sqrt(len(squares) / wanted)
+        squares = _quadtree(array, allowed, angle)
+        if abs(len(squares) / wanted - 1) < 0.03:
+            break
+    if angle > _COARSEST_ANGLE:
+        needed = np.sqrt(len(_quadtree(array, allowed, 0.9 * _COARSEST_ANGLE)))
+        raise ValueError(
+            f"a resolution of {resolution} is too coarse for these sites' height: "
+            f"it must be at least {np.ceil(needed):.0f}"
+        )
+    return RegionPatches(array, squares)
+
+
+def _quadtree(array: FiniteArray, allowed: Geometry, angle: float) -> Array:
+    """Squares (N, 4) as x₀, y₀, x₁, y₁ that cover `allowed`."""
+    low, high = np.reshape(allowed.bounds, (2, 2))
+    lowest, sites = array._lengths.min(), KDTree(array.positions)
+    # Sizes that follow the angle smoothly let the number of patches do so too.
+    finest = angle * min(lowest, (high - low).max() / 4) / 1.5
+    side = finest * 2.0 ** np.ceil(np.log2((high - low).max() / finest))
+    origin, index, leaves = (low + high - side) / 2, np.zeros((1, 2), int), []
+    inside = np.zeros(1, bool)
+    while len(index):
+        squares = np.hstack([origin + index * side, origin + (index + 1) * side])
+        unsure = np.flatnonzero(~inside)
+        boxes = shapely.box(*squares[unsure].T)
+        inside[unsure] = shapely.contains(allowed, boxes)
+        keep = inside.copy()
+        keep[unsure] = shapely.intersects(allowed, boxes)
+        centres = np.pad((squares[:, :2] + squares[:, 2:]) / 2, ((0, 0), (0, 1)))
+        split = side > angle * np.minimum(sites.query(centres)[0], (high - low).max() / 4)
+        leaves.append(squares[keep & ~split])
+        index = (2 * index[keep & split, None] + [[0, 0], [0, 1], [1, 0], [1, 1]]).reshape(-1, 2)
+        inside = np.repeat(inside[keep & split], 4)
+        side /= 2
+    return np.concatenate(leaves)
+
+
+@dataclass(frozen=True, eq=False)
+class RegionPatches:
+    """The parts of `squares` (N, 4) in which rf is allowed."""
+
+    array: FiniteArray
+    squares: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.squares)
+
+    @cached_property
+    def _outlines(self) -> tuple[Edges, Array]:
+        """The edges of all patches, and the patch that owns each."""
+        allowed = self.array._allowed
+        shapely.prepare(allowed)
+        low, high = self.squares[:, :2], self.squares[:, 2:]
+        # Only squares near the rim can be cut by it.
+        rim, spacing = allowed.boundary, max((high - low).min(), allowed.length / 20_000)
+        marks = KDTree(shapely.get_coordinates(shapely.segmentize(rim, spacing)))
+        reach = (high - low)[:, 0] * 0.71 + spacing
+        near = np.flatnonzero(marks.query((low + high) / 2, distance_upper_bound=reach.max())[0] < reach)
+        cut = near[~shapely.contains(allowed, shapely.box(*self.squares[near].T))]
+        pieces = shapely.intersection(shapely.box(*self.squares[cut].T), allowed)
+        for index in np.flatnonzero(shapely.get_type_id(pieces) != shapely.GeometryType.POLYGON):
+            pieces[index] = shapely.MultiPolygon(polygons_in(pieces[index]))
+        clipped, piece = outline_edges(pieces)
+        intact = np.delete(np.arange(self.size), cut)
+        corners = self.squares[intact][:, [[0, 1], [2, 1], [2, 3], [0, 3]]]
+        ends = np.roll(corners, -1, axis=1)
+        sides = Edges(corners.reshape(-1, 2), ends.reshape(-1, 2), np.ones(4 * len(intact)))
+        return Edges.joined([sides, clipped]), np.concatenate([np.repeat(intact, 4), cut[piece]])
+
+    def rows(self, probes: Sequence[Probe], tick: Tick) -> Array:
+        return stacked(probes, self.size, self._rows_of, tick)
+
+    def _rows_of(self, probe: Probe) -> Array:
+        edges, owner = self._outlines
+        terms = edge_terms(edges, probe[0][None], probe[1], self.array.cover)[:, 0]
+        return np.array([np.bincount(owner, row, self.size) for row in terms])
+
+    def pattern(self, values: Array) -> Array:
+        return values
+
+    def field(self, pattern: Array) -> PlanarField:
+        edges, owner = self._outlines
+        weighted = Edges(edges.start, edges.end, pattern[owner])
+        return PlanarField(weighted[weighted.weight != 0].merged(), self.array.cover)

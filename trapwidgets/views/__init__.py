@@ -1,0 +1,1 @@
+"""Pictures and widgets. Only this part loads VTK, matplotlib and ipywidgets."""
