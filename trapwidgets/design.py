@@ -95,6 +95,7 @@ class Design:
         constraints: the extra constraints that it meets.
         notes: what the user must know, in plain sentences.
         suppression: the report of `suppress_spurious`, or None.
+        radii: for a ring design, the inner and the outer radius in layout units; else None.
     """
 
     layout: Layout
@@ -107,6 +108,7 @@ class Design:
     constraints: tuple[Constraint, ...] = ()
     notes: tuple[str, ...] = ()
     suppression: Suppression | None = None
+    radii: tuple[float, float] | None = None
     _metal: Metal
     _basis: Any = None  # the solver's patches
     _known: dict[Any, Any] = dataclasses.field(default_factory=dict)

@@ -47,17 +47,21 @@ def basin_depth(design: Design, basin: int) -> Depth:
     landscape = design._once(Landscape)
     position = landscape.basins[basin]
     unit = float(design.layout._length_at(position)) ** -2
-    escape = landscape.barrier(basin, lambda other, _: other < 0)
+    escape = landscape.escape(basin, lambda other, _: other < 0)
     if escape is None:
-        raise ValueError(f"found no saddle around the null at {position.round(6).tolist()}")
-    depth = escape.level / unit, escape.position, escape.on_wall
+        raise ValueError(
+            f"could not find the lowest saddle around the null at {position.round(6).tolist()}"
+        )
+    depth = float(escape.level / unit), escape.position, escape.on_wall
 
     others = _nearest(landscape.basins[: landscape.nulls], basin, design.layout.cell)
     reached = []
 
     def is_neighbour(other: int, shift: Array | None) -> bool:
         for index, place in others:
-            if index == other and (shift is None or _same(landscape.basins[other] + shift, place, unit)):
+            if index == other and (
+                shift is None or _same(landscape.basins[other] + shift, place, unit)
+            ):
                 reached.append(place)
                 return True
         return False
@@ -65,7 +69,7 @@ def basin_depth(design: Design, basin: int) -> Depth:
     hop = landscape.barrier(basin, is_neighbour) if others else None
     if hop is None:
         return Depth(*depth, neighbour=others[0][1] if others else None)
-    return Depth(*depth, reached[-1], hop.level / unit, hop.position)
+    return Depth(*depth, reached[-1], float(hop.level / unit), hop.position)
 
 
 def _same(first: Array, second: Array, unit: float) -> bool:

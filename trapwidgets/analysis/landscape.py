@@ -17,6 +17,7 @@ from trapwidgets.analysis.nulls import beside, limits, survey
 from trapwidgets.analysis.space import Slab
 from trapwidgets.checks import Array
 from trapwidgets.design import Design
+from trapwidgets.fields.base import GRADIENT
 from trapwidgets.geometry import shortest
 
 FAR, WALL = -1, -2  # where a path ends if not in a minimum
@@ -54,7 +55,10 @@ class Landscape:
         seeds, levels = map(np.concatenate, zip(*map(_stationary_seeds, found.slabs), strict=True))
         nearby = beside(self._field, self._space, self.basins, (0.3, 0.8, 2), axes=3)
         above = (wanted * np.array([[1, 1, 1.4], [1, 1, 1.9]])[:, None]).reshape(-1, 3)
-        nearby = np.vstack([nearby, above[self._space.contains(above)]])
+        # Where a constraint holds the field off zero, a minimum can be too shallow for the grid.
+        held = np.reshape([constraint.position for constraint in design.constraints], (-1, 3))
+        hints = np.vstack([above, held, held * [1, 1, 0.96], held * [1, 1, 1.04]])
+        nearby = np.vstack([nearby, hints[self._space.contains(hints)]])
         length = design.layout._lengths.min()
         self._noise = (found.weakest / length) ** 2 * 1e-2
         keep = levels > self._noise
@@ -82,19 +86,26 @@ class Landscape:
 
     def _explore(self, ceiling: float) -> None:
         """Add the minima and passes from all seeds below `ceiling`."""
-        space, floor = self._space, self._explored
-        self._explored = ceiling
-        seeds = self._seeds[(self._seed_levels >= floor) & (self._seed_levels < ceiling)]
+        floor, self._explored = self._explored, ceiling
+        self._follow(self._seeds[(self._seed_levels >= floor) & (self._seed_levels < ceiling)])
+
+    def _follow(self, seeds: Array) -> None:
+        """Add the minima and passes to which the seeds lead."""
+        space = self._space
         spacing = space.spacing(seeds)
         points = converge(lambda at: self.slope(at)[1:], seeds, spacing, limits(space))
-        points = points[distinct(points, 1e-2 * spacing, space.cell, np.vstack([self.basins, self._saddles]))]
+        points = points[
+            distinct(points, 1e-2 * spacing, space.cell, np.vstack([self.basins, self._saddles]))
+        ]
         if len(points):
             levels, _, hessians = self.slope(points)
             values, axes = np.linalg.eigh(hessians)
             real = levels > self._noise
             for index in np.flatnonzero(real & (values[:, 0] > 0)):
                 self._basin_at(points[index], levels[index])
-            saddle = real & (values[:, 0] < 0) & (values[:, 1] > -_FLAT * np.abs(values).max(axis=1))
+            saddle = (
+                real & (values[:, 0] < 0) & (values[:, 1] > -_FLAT * np.abs(values).max(axis=1))
+            )
             points, levels, downhill = points[saddle], levels[saddle], axes[saddle, :, 0]
             self._saddles = np.vstack([self._saddles, points])
             ends = self._descend(np.vstack([points, points]), np.vstack([downhill, -downhill]))
@@ -148,8 +159,14 @@ class Landscape:
         # The nudge is a little crooked, or paths on a line of symmetry would stay on it.
         points = starts + 0.05 * space.spacing(starts)[:, None] * (directions + [0.03, 0.02, 0])
         known = np.vstack([self.basins, self._saddles, starts])
-        margin = np.array([np.inf if space.cell is not None else 3, 0.3])[[0, 0, 1]] * known[:, 2].max()
-        inner = (space.low, space.high) if space.boxed else (known.min(0) - margin, known.max(0) + margin)
+        margin = (
+            np.array([np.inf if space.cell is not None else 3, 0.3])[[0, 0, 1]] * known[:, 2].max()
+        )
+        inner = (
+            (space.low, space.high)
+            if space.boxed
+            else (known.min(0) - margin, known.max(0) + margin)
+        )
         covered = len(space.walls) == 2
         active, trust = np.arange(len(starts)), np.full(len(starts), 0.5)
         before = np.full(len(starts), np.inf)
@@ -166,7 +183,9 @@ class Landscape:
             if not len(active):
                 break
             levels, gradient, hessian = self.slope(points[active])
-            trust[active] = np.where(levels > before[active], trust[active] / 3, np.minimum(1.5 * trust[active], 1))
+            trust[active] = np.where(
+                levels > before[active], trust[active] / 3, np.minimum(1.5 * trust[active], 1)
+            )
             before[active] = levels
             spacing = space.spacing(points[active])
             values, axes = np.linalg.eigh(hessian)
@@ -187,9 +206,30 @@ class Landscape:
                 ends[index] = self._basin_at(points[index], before[index])
         return ends
 
-    def barrier(self, basin: int, is_goal: Goal) -> Pass | None:
+    def escape(self, basin: int, is_goal: Goal) -> Pass | None:
+        """`barrier` for a goal that includes infinity, checked against the way straight up.
+
+        None if no pass is found that is as low as that way.
+        """
+        space, start = self._space, self.basins[basin]
+        nearest = 0.02 * space.spacing(start[None])[0]
+        rises = np.append(0, np.geomspace(nearest, max(nearest, space.high[2] - start[2]), 60))
+        points = start + np.outer(rises, [0, 0, 1])
+        levels = (self._field._at(points, GRADIENT) ** 2).sum(axis=1)
+        best = self.barrier(basin, is_goal, hints=points[local_minima(-levels)[:, 0]])
+        return best if best and best.level < 1.05 * levels.max() else None
+
+    def barrier(self, basin: int, is_goal: Goal, hints: Array | None = None) -> Pass | None:
         """The highest pass on the lowest way from a basin to a goal, placed along that way."""
         with self._lock:
+            if basin >= self.nulls:  # a shallow minimum's saddle is closer than the grid shows
+                start = self.basins[basin : basin + 1]
+                softest = np.linalg.eigh(self.slope(start)[2])[1][0, :, 0]
+                steps = np.outer([1, -1], [0.1, 0.3, 0.8, 2]).reshape(-1, 1)
+                around = start + steps * softest * self._space.spacing(start)
+                self._follow(around[self._space.contains(around)])
+            if hints is not None:
+                self._follow(hints)
             while True:
                 best = self._lowest_way(basin, is_goal)
                 needed = 1.5 * best.level if best else np.inf
@@ -234,13 +274,20 @@ def _stationary_seeds(slab: Slab) -> tuple[Array, Array]:
     """Points near which |∇Φ|² is stationary, and a low estimate of its value there."""
     gradient, (zs, us, vs) = slab.gradient, slab.axes
     # Differences of the field stay accurate in valleys too narrow for those of its square.
-    slope = np.array([(change * gradient).sum(axis=0) for change in np.gradient(gradient, us, vs, zs, axis=(2, 3, 1), edge_order=2)])
+    slope = np.array(
+        [
+            (change * gradient).sum(axis=0)
+            for change in np.gradient(gradient, us, vs, zs, axis=(2, 3, 1), edge_order=2)
+        ]
+    )
     indices = zero_seeds(slope)
     lowest = lowest_corners((gradient**2).sum(axis=0))
     return slab.points(indices), lowest[tuple(indices.astype(int).T)]
 
 
-def _wall_seeds(slabs: list[Slab], axis: int, coordinate: float, outward: int) -> tuple[Array, Array]:
+def _wall_seeds(
+    slabs: list[Slab], axis: int, coordinate: float, outward: int
+) -> tuple[Array, Array]:
     """The minima of |∇Φ|² on the face of the grid nearest to a wall, and their values."""
     end, across = (-1 if outward > 0 else 0), (axis + 1) % 3
     slab = slabs[end]

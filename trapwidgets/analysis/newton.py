@@ -37,13 +37,17 @@ def zero_seeds(vectors: Array) -> Array:
     with the decay with height divided out, find close pairs that share a cell.
     """
     positive = vectors > 0
-    some, every = (_over_neighbours(op, positive, range(1, 4)) for op in (np.logical_or, np.logical_and))
+    some, every = (
+        _over_neighbours(op, positive, range(1, 4)) for op in (np.logical_or, np.logical_and)
+    )
     squared = np.einsum("i...,i...->...", vectors, vectors)
     squared /= squared.mean(axis=(1, 2), keepdims=True) + np.finfo(float).tiny
     return np.vstack([np.argwhere((some & ~every).all(axis=0)) + 0.5, local_minima(squared)])
 
 
-def converge(system: System, seeds: Array, spacing: Array, limits: Array, reach: float = 3) -> Array:
+def converge(
+    system: System, seeds: Array, spacing: Array, limits: Array, reach: float = 3
+) -> Array:
     """The zero that each seed leads to, shape (P, 3), or NaN.
 
     Steps are at most `spacing` (P,). A seed is given up once it strays `reach` such

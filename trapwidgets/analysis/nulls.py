@@ -87,12 +87,18 @@ def site_nulls(layout: Layout, field: Field) -> Array:
             seeds = site + length * around
             seeds = seeds[space.contains(seeds)]
             steps = np.full(len(seeds), length / 10)
-            points = np.vstack([nulls[index], converge(field._expansion, seeds, steps, limits(space), 5)])
-            nulls[index] = points[np.nan_to_num(np.linalg.norm(points - site, axis=1), nan=np.inf).argmin()]
+            points = np.vstack(
+                [nulls[index], converge(field._expansion, seeds, steps, limits(space), 5)]
+            )
+            nulls[index] = points[
+                np.nan_to_num(np.linalg.norm(points - site, axis=1), nan=np.inf).argmin()
+            ]
         # A null serves only the site that it is nearest to.
         own = np.linalg.norm(nulls[index] - site)
-        if not own <= SITE_REACH * length or own > (1 + 1e-9) * np.linalg.norm(
-            shortest(nulls[index] - sites, layout.cell), axis=1
-        ).min():
+        if (
+            not own <= SITE_REACH * length
+            or own
+            > (1 + 1e-9) * np.linalg.norm(shortest(nulls[index] - sites, layout.cell), axis=1).min()
+        ):
             nulls[index] = np.nan
     return nulls

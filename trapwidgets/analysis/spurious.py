@@ -1,5 +1,7 @@
 """Traps that nobody asked for."""
 
+from functools import partial
+
 import numpy as np
 
 from trapwidgets.analysis.landscape import Landscape
@@ -31,13 +33,15 @@ def _other_minima(design: Design) -> tuple[Trap, ...]:
         hessian = landscape.slope(position[None])[2][0]
         if not found.space.contains(position) or np.linalg.eigvalsh(hessian)[0] <= 0:
             continue
-        way_out = landscape.barrier(
-            basin, lambda other, _, level=level: other < 0 or landscape.levels[other] < 0.99 * level  # type: ignore[misc]
-        )
         length = design.layout._length_at(position)
         # At a null this Hessian is the square of Φ's, so the two kinds of κ compare.
         kappa = float(np.sqrt(kappa_of(hessian, length)) * length)
-        eta = float((way_out.level - level) * length**2) if way_out else np.nan
         if kappa > found.weakest:
+            way_out = landscape.escape(basin, partial(_is_below, landscape, level))
+            eta = float((way_out.level - level) * length**2) if way_out else np.nan
             traps.append(Trap(position, kappa, is_null=False, eta=eta))
     return tuple(sorted(traps, key=lambda trap: trap.position[2]))
+
+
+def _is_below(landscape: Landscape, level: float, basin: int, _: object) -> bool:
+    return bool(basin < 0 or landscape.levels[basin] < 0.99 * level)

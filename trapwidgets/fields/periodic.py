@@ -118,7 +118,9 @@ class PeriodicField(SurfaceField):
     @cached_property
     def _nearby(self) -> PlanarField:
         """The electrodes of one cell and of those around it, alone."""
-        first, second = np.ceil(np.linalg.norm(self.cell[::-1], axis=1) / cell_area(self.cell) ** 0.5 - 0.1)
+        first, second = np.ceil(
+            np.linalg.norm(self.cell[::-1], axis=1) / cell_area(self.cell) ** 0.5 - 0.1
+        )
         edges = self.source.edges
         shifts = np.mgrid[-first : first + 1, -second : second + 1].reshape(2, -1).T @ self.cell
         copies = [Edges(edges.start + shift, edges.end + shift, edges.weight) for shift in shifts]
@@ -139,7 +141,9 @@ class PeriodicField(SurfaceField):
         fit = np.linalg.solve(steps[:, None] ** powers, distant.reshape(3, -1))
         along_z = np.array([orders(name)[2] for name in names])
         powers = powers[:, None, None]
-        terms = perm(powers, along_z) * (points[:, 2:] / self._low) ** np.maximum(powers - along_z, 0)
+        terms = perm(powers, along_z) * (points[:, 2:] / self._low) ** np.maximum(
+            powers - along_z, 0
+        )
         interpolated = (fit.reshape(terms.shape) * terms).sum(axis=0) / self._low**along_z
         return self._nearby._at(points, names) + interpolated
 

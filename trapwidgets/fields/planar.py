@@ -65,7 +65,11 @@ def _by_quadrature(edges: Edges, x: Array, y: Array, z: Array, name: str) -> Arr
     if z.min() <= 0:
         raise ValueError("derivatives above second order need a height above zero")
     points, elements, edge = edges.quadrature(z.min() / 2, 7)
-    green, rest, (tx, ty) = _InverseDistance(x - points[:, 0], y - points[:, 1], z), name[1:], elements.T
+    green, rest, (tx, ty) = (
+        _InverseDistance(x - points[:, 0], y - points[:, 1], z),
+        name[1:],
+        elements.T,
+    )
     if name[0] == "z":
         terms = tx * green(rest + "y") - ty * green(rest + "x")
     else:
@@ -74,11 +78,16 @@ def _by_quadrature(edges: Edges, x: Array, y: Array, z: Array, name: str) -> Arr
 
 
 def _with_images(
-    free: Callable[[Array], Array], z: Array, names: Sequence[str], planes: list[tuple[float, float]]
+    free: Callable[[Array], Array],
+    z: Array,
+    names: Sequence[str],
+    planes: list[tuple[float, float]],
 ) -> Array:
     """Add the cover's images to `free(z)`, whose first axis runs over `names`."""
     total = free(z)
-    mirror = np.reshape([(-1) ** orders(name)[2] for name in names], (-1,) + (1,) * (total.ndim - 1))
+    mirror = np.reshape(
+        [(-1) ** orders(name)[2] for name in names], (-1,) + (1,) * (total.ndim - 1)
+    )
     for distance, weight in planes:
         total += weight * (free(distance + z) - mirror * free(distance - z))
     return total

@@ -84,7 +84,9 @@ def read_grid(name: str, source: Any) -> GridField:
     if missing.all():
         raise ValueError(f"the grid of {name!r} holds only NaN")
     if missing.any():  # solvers write NaN inside metal
-        nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+        nearest = ndimage.distance_transform_edt(
+            missing, return_distances=False, return_indices=True
+        )
         values = values[tuple(nearest)]
     return GridField(axes, values)
 

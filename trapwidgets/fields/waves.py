@@ -1,6 +1,5 @@
 """The Fourier waves of a lattice, and how they decay with height."""
 
-from collections.abc import Sequence
 
 import numpy as np
 

@@ -57,7 +57,9 @@ class ElectrodeSet(Layout):
         if not isinstance(electrodes, Mapping) or not electrodes:
             raise ValueError("electrodes must be a dict from names to at least one electrode")
         if len(electrodes) > MAX_ELECTRODES:
-            raise ValueError(f"{len(electrodes):,} electrodes are beyond the limit of {MAX_ELECTRODES:,}")
+            raise ValueError(
+                f"{len(electrodes):,} electrodes are beyond the limit of {MAX_ELECTRODES:,}"
+            )
         if not all(isinstance(name, str) for name in electrodes):
             raise ValueError("the names of electrodes must be strings")
         flat = {name: item for name, item in electrodes.items() if isinstance(item, Geometry)}
@@ -168,7 +170,9 @@ class ElectrodeSet(Layout):
                 before = grids[key].values if key in grids else 0
                 grids[key] = GridField(field.axes, before + potential * field.values)
             elif isinstance(field, PlanarField) and field.cover is None:
-                edges.append(Edges(field.edges.start, field.edges.end, potential * field.edges.weight))
+                edges.append(
+                    Edges(field.edges.start, field.edges.end, potential * field.edges.weight)
+                )
             elif potential:
                 terms.append((potential, field))
         parts: list[Field] = list(grids.values())
@@ -180,7 +184,9 @@ class ElectrodeSet(Layout):
         return SumField([*terms, *((1.0, part) for part in parts)])
 
     def _with_reserved(self, reserved: Any) -> Self:
-        raise ValueError("an ElectrodeSet takes no reserved metal: leave those electrodes out of it")
+        raise ValueError(
+            "an ElectrodeSet takes no reserved metal: leave those electrodes out of it"
+        )
 
     def __repr__(self) -> str:
         return f"ElectrodeSet({len(self.sites)} sites, {len(self._fields)} electrodes)"

@@ -35,7 +35,9 @@ class Basis(Protocol):
         """The field of a pattern."""
 
 
-def stacked(probes: Sequence[Probe], size: int, rows_of: Callable[[Probe], Array], tick: Tick) -> Array:
+def stacked(
+    probes: Sequence[Probe], size: int, rows_of: Callable[[Probe], Array], tick: Tick
+) -> Array:
     """The rows of all probes, written into one matrix without a second copy."""
     rows = np.empty((sum(len(names) for _, names in probes), size))
     first = 0
@@ -61,7 +63,9 @@ class GivenElectrodes:
 
     def _rows_of(self, probe: Probe) -> Array:
         point, names = probe
-        columns = {name: field._at(point[None], names)[0] for name, field in self.layout._fields.items()}
+        columns = {
+            name: field._at(point[None], names)[0] for name, field in self.layout._fields.items()
+        }
         for name, column in columns.items():
             if not np.isfinite(column).all():
                 raise ValueError(f"electrode {name!r} gives NaN or infinity at {point.tolist()}")

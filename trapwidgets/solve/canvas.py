@@ -44,7 +44,9 @@ class Canvas:
         while True:
             finest = growth * min(lowest, (high - low).max() / 4)
             us, vs = (
-                graded_axis(low[axis] - finest / 3, high[axis], layout.positions[:, axis], finest, growth)
+                graded_axis(
+                    low[axis] - finest / 3, high[axis], layout.positions[:, axis], finest, growth
+                )
                 for axis in (0, 1)
             )
             if rows * len(us) * len(vs) <= _MAX_ENTRIES:
@@ -85,13 +87,20 @@ class Canvas:
     def _contours(self, values: Array, smooth: bool = True) -> contourpy.ContourGenerator:
         # Four triangles a square make the outlines continuous in the values, also where they cross.
         return contourpy.contour_generator(
-            self.us, self.vs, values.T, quad_as_tri=smooth, fill_type="OuterOffset", line_type="Separate"
+            self.us,
+            self.vs,
+            values.T,
+            quad_as_tri=smooth,
+            fill_type="OuterOffset",
+            line_type="Separate",
         )
 
     def metal(self, values: Array, *, rough: bool = False) -> Geometry:
         """The allowed area on which `values` (U, V) are positive."""
         polygons = []
-        for points, offsets in zip(*self._contours(values, not rough).filled(0, np.inf), strict=True):
+        for points, offsets in zip(
+            *self._contours(values, not rough).filled(0, np.inf), strict=True
+        ):
             shell, *holes = np.split(points, offsets[1:-1])
             if len(shell) > 3:
                 polygons.append(shapely.Polygon(shell, [hole for hole in holes if len(hole) > 3]))

@@ -46,7 +46,9 @@ def _rounded(distance: Array, norms: Array, width: float) -> tuple[float, Array]
     return float(norms @ (grey * (distance + (width - inside) / 2))), grey
 
 
-def _settle(program: Program, norms: Array, start: Array, width: float, radius: float) -> tuple[Array, bool]:
+def _settle(
+    program: Program, norms: Array, start: Array, width: float, radius: float
+) -> tuple[Array, bool]:
     """Minimise the rounded bound within `radius` of `start`; say if the minimum was inside."""
     rows, dual = program.rows, start
     distance = dual @ rows / norms

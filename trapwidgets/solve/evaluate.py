@@ -57,7 +57,9 @@ def _measured(layout: Layout, field: Field, metal: Metal, **wiring: Any) -> Desi
     nulls, lengths = site_nulls(layout, field), layout._lengths
     # A uniform potential has no field but rounding error, and that has nulls everywhere.
     hessians = field.hessian(np.where(np.isnan(nulls), layout.positions, nulls))
-    if layout.cell is not None and metal.sketch().area > (1 - 1e-12) * abs(np.linalg.det(layout.cell)):
+    if layout.cell is not None and metal.sketch().area > (1 - 1e-12) * abs(
+        np.linalg.det(layout.cell)
+    ):
         nulls[:] = np.nan
     found = ~np.isnan(nulls[:, 0])
     kappa = np.where(found, kappa_of(hessians, layout._length_at(nulls)), np.nan)
@@ -86,7 +88,9 @@ def _measured(layout: Layout, field: Field, metal: Metal, **wiring: Any) -> Desi
 def wired_metal(layout: ElectrodeSet, pattern: Array) -> GivenMetal:
     """The polygons among the electrodes that are nearer rf than ground."""
     values = dict(zip(layout.electrodes, pattern, strict=True))
-    metal = shapely.union_all([area for name, area in layout._polygons.items() if values[name] >= 0.5])
+    metal = shapely.union_all(
+        [area for name, area in layout._polygons.items() if values[name] >= 0.5]
+    )
     caveats = []
     if not layout._planar:
         caveats.append("some electrodes are fields without polygons, and are left out; see `rf`")

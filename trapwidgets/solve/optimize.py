@@ -27,10 +27,6 @@ MAX_FREE_SIGNS = 10
 MAX_CONSTRAINTS = 1_000
 
 
-class NoSolutionError(ValueError):
-    """No electrode meets the demands with C ≠ 0."""
-
-
 def optimize(
     layout: Layout,
     resolution: int | tuple[int, int] | None = None,
@@ -75,7 +71,7 @@ def optimize(
             f"its limit of {MAX_FREE_SIGNS}. Give the signs in the curvatures instead."
         )
     basis = basis_for(layout, resolution, patches)
-    choices = sign_choices(layout, free, constrained=bool(listed))
+    choices = _sign_choices(layout, free, constrained=bool(listed))
     return best_design(layout, basis, listed, choices, progress=progress)
 
 
@@ -93,7 +89,7 @@ def basis_for(layout: Layout, resolution: Any = None, patches: str | None = None
     return GivenElectrodes(layout)
 
 
-def sign_choices(layout: Layout, free: bool, constrained: bool) -> list[Array]:
+def _sign_choices(layout: Layout, free: bool, constrained: bool) -> list[Array]:
     """The signs of the sites' curvatures to try, each of shape (M,)."""
     others = len(layout.sites) - 1
     relative = product((1, -1), repeat=others) if free else [(1,) * others]
@@ -126,7 +122,7 @@ def best_design(
                 best, beat = (choice, program, optimum), optimum.scale * (1 + 1e-7)
             bar.update()
     if best is None:
-        raise NoSolutionError(_why_not(layout, constraints))
+        raise ValueError(_why_not(layout, constraints))
     choice, program, optimum = best
     layout, scale = layout._with_signs(choice * choice[0]), float(choice[0] * optimum.scale)
     pattern = basis.pattern(optimum.values)
@@ -145,7 +141,12 @@ def best_design(
         _metal=wired_metal(layout, pattern)
         if isinstance(layout, ElectrodeSet)
         else Outliner(
-            layout, demands, conditioned.transform, replace(program, rows=np.empty(0)), optimum.dual, kappa
+            layout,
+            demands,
+            conditioned.transform,
+            replace(program, rows=np.empty(0)),
+            optimum.dual,
+            kappa,
         ),
     )
     _verify(design, max(1e-4, 30 * (noise or 0)))
@@ -162,8 +163,10 @@ def _check_size(layout: Layout, basis: Basis, rows: int) -> None:
             f"and {MAX_ENTRIES:,} matrix entries. Lower the resolution."
         )
     if size < rows and not isinstance(layout, ElectrodeSet):
-        cause = "the reserved metal leaves no solution: it leaves" if layout.reserved else (
-            "the resolution is too coarse: it gives"
+        cause = (
+            "the reserved metal leaves no solution: it leaves"
+            if layout.reserved
+            else ("the resolution is too coarse: it gives")
         )
         raise ValueError(f"{cause} {size} patches for {rows} conditions")
 
@@ -192,7 +195,9 @@ def _verify(design: Design, tolerance: float) -> None:
     layout = design.layout
     gradient, hessian = design.field._expansion(layout.positions)
     wanted = design.scale * layout._curvatures
-    errors = np.abs(hessian - wanted).max(axis=(1, 2)) + np.abs(gradient).max(axis=1) / layout._lengths
+    errors = (
+        np.abs(hessian - wanted).max(axis=(1, 2)) + np.abs(gradient).max(axis=1) / layout._lengths
+    )
     error = (errors / np.abs(wanted).max(axis=(1, 2))).max()
     if not error < tolerance:
         raise ValueError(

@@ -49,7 +49,9 @@ class Outliner:
     @cached_property
     def _polished(self) -> tuple[Geometry, str]:
         for fineness in 1, 1.7:
-            metal, missed = self._polish(Canvas.over(self.layout, fineness, len(self.demands.scale)))
+            metal, missed = self._polish(
+                Canvas.over(self.layout, fineness, len(self.demands.scale))
+            )
             field, lengths = self.layout._field_of(metal), self.layout._lengths
             nulls = site_nulls(self.layout, field)
             shift = np.max(np.linalg.norm(nulls - self.layout.positions, axis=1) / lengths)
@@ -97,19 +99,22 @@ class Outliner:
             missed = np.linalg.norm(excess) / (abs(scale) * np.linalg.norm(program.demand) + 1e-300)
             return float(missed), dual, metal, values, gradient
 
-        best = trace(self.dual)
-        for _ in range(40):
-            missed, dual, _, values, gradient = best
-            if missed < 1e-13 or (missed < 1e-8 and self._holds_nulls(best[2])):
+        best, damping = trace(self.dual), 1e-7
+        for _ in range(60):
+            missed, dual, metal, values, gradient = best
+            if missed < 1e-13 or (missed < 1e-8 and self._holds_nulls(metal)):
                 break
-            step = newton_step(program, dual, gradient, canvas.sensitivity(kernels, values))
-            for length in 0.4 ** np.arange(8):
-                trial = trace(dual + length * step)
+            sensitivity = canvas.sensitivity(kernels, values)
+            # Damping copes with outlines, such as one circle, that cannot move every row.
+            ridge = np.eye(len(dual)) * np.trace(sensitivity) / len(dual)
+            while damping < 1e3:
+                step = newton_step(program, dual, gradient, sensitivity + damping * ridge)
+                trial = trace(dual + step)
                 # Far from the optimum the residual may grow while the convex bound still falls.
-                downhill = missed > 1e-4 and step @ trial[4] < 0
-                if trial[0] < missed or downhill:
-                    best = trial
+                if trial[0] < missed or (missed > 1e-4 and step @ trial[4] < 0):
+                    best, damping = trial, damping / 10
                     break
+                damping = max(10 * damping, 1e-6)
             else:
                 break
         return best[2], best[0]

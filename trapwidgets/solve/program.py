@@ -172,7 +172,10 @@ def condition(rows: Array, demands: Demands, noise: float | None = None) -> Cond
         if size > error:
             added.append((index, row / size))
             if index < demands.equalities:
-                spanned, orthonormal = np.vstack([spanned, row / size]), np.vstack([orthonormal, rest / size])
+                spanned, orthonormal = (
+                    np.vstack([spanned, row / size]),
+                    np.vstack([orthonormal, rest / size]),
+                )
             continue
         # The row is implied by those equalities: it limits C, or says nothing.
         on_scale, fixed = np.abs(row @ demand).max(), abs(row @ floor)

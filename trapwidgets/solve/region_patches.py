@@ -94,7 +94,9 @@ class RegionPatches:
         rim, spacing = allowed.boundary, max((high - low).min(), allowed.length / 20_000)
         marks = KDTree(shapely.get_coordinates(shapely.segmentize(rim, spacing)))
         reach = (high - low)[:, 0] * 0.71 + spacing
-        near = np.flatnonzero(marks.query((low + high) / 2, distance_upper_bound=reach.max())[0] < reach)
+        near = np.flatnonzero(
+            marks.query((low + high) / 2, distance_upper_bound=reach.max())[0] < reach
+        )
         cut = near[~shapely.contains(allowed, shapely.box(*self.squares[near].T))]
         pieces = shapely.intersection(shapely.box(*self.squares[cut].T), allowed)
         for index in np.flatnonzero(shapely.get_type_id(pieces) != shapely.GeometryType.POLYGON):

@@ -3,62 +3,24 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from trapwidgets.analysis.nulls import survey
 from trapwidgets.analysis.spurious import find_spurious
-from trapwidgets.checks import Array, positive
+from trapwidgets.checks import positive
 from trapwidgets.design import Design, Suppression, Trap, checked_design
-from trapwidgets.geometry import shortest
 from trapwidgets.layouts.constraint import Constraint
-from trapwidgets.solve.optimize import NoSolutionError, best_design, optimize
+from trapwidgets.solve.basis import Basis
+from trapwidgets.solve.cell_patches import CellPatches
+from trapwidgets.solve.lines import Line, lines_through
+from trapwidgets.solve.optimize import best_design, optimize
 
 DEFAULT_MARGIN = 0.02
-_ROUNDS = 6
-_HEIGHTS = 60  # at which a line is watched; few of them become rows
-_MAX_ROWS = 250
-
-
-@dataclass(frozen=True, eq=False)
-class _Line:
-    """On `points` (H, 3), sign·∂Φ/∂z must stay above `least` (H,)."""
-
-    points: Array
-    least: Array
-    sign: int
-
-    def missing(self, design: Design, monotonic: bool) -> list[Constraint]:
-        """Constraints at the worst heights of each stretch on which `design` fails."""
-        gradient, hessian = design.field._expansion(self.points)
-        found = [
-            self._constraint(index, "z", self.sign, self.least[index])
-            for index in _worst(self.sign * gradient[:, 2] / self.least - 0.5)
-        ]
-        if monotonic:  # a field that only falls with height has no minimum
-            fall = self.least / self.points[:, 2]
-            found += [
-                self._constraint(index, "zz", -self.sign, fall[index])
-                for index in _worst(-self.sign * hessian[:, 2, 2] / fall - 0.5)
-            ]
-        return found
-
-    def _constraint(self, index: int, name: str, sign: int, least: float) -> Constraint:
-        bounds = (least, None) if sign > 0 else (None, -least)
-        return Constraint(self.points[index], name, *bounds)
-
-
-def _worst(slack: Array) -> list[int]:
-    """For each run of negative `slack`: its ends, and three heights within."""
-    failing = np.flatnonzero(slack < 0)
-    runs = np.split(failing, np.flatnonzero(np.diff(failing) > 1) + 1)
-    shares = np.array([0, 0.1, 0.25, 0.5, 1])
-    return [
-        int(index)
-        for run in runs
-        if len(run)
-        for index in np.unique(run[(shares * (len(run) - 1)).round().astype(int)])
-    ]
+_ATTEMPTS = 8  # designs that the search looks at before it gives up
+_MAX_ROWS = 150
+_DRAFT_RESOLUTION = 48
 
 
 def suppress_spurious(
@@ -95,26 +57,7 @@ def suppressed(
     if not 0 < positive("max_cost", max_cost) <= 1:
         raise ValueError(f"max_cost must be a fraction between 0 and 1, got {max_cost:g}")
     start = design if checked_design(design).gap is not None else optimize(design.layout)
-    best = current = start
-    lines: list[_Line] = []
-    for _ in range(_ROUNDS):
-        before = current
-        for group in _alike(find_spurious(before, minima=minima)):
-            chosen, floor = None, (1 - max_cost) * abs(start.scale)
-            for trial in _options(before, group, margin):
-                try:
-                    found = _enforce(current, lines + trial, minima, floor, checkpoint)
-                except NoSolutionError:
-                    continue
-                chosen, floor = (found, trial), abs(found.scale) * (1 + 1e-9)
-            if chosen:
-                current, lines = chosen[0], lines + chosen[1]
-        left = len(find_spurious(current, minima=minima))
-        if left < len(find_spurious(best, minima=minima)):
-            best = current
-        if not left or current is before:
-            break
-
+    best = _Search(start, margin, minima, (1 - max_cost) * abs(start.scale), checkpoint).run()
     traps = find_spurious(best, minima=True)
     report = Suppression(
         cost=1 - abs(best.scale / start.scale),
@@ -129,64 +72,100 @@ def suppressed(
     return replace(best, suppression=report, notes=(*kept, *notes))
 
 
-def _alike(traps: Sequence[Trap]) -> list[list[Trap]]:
-    """The traps in groups that symmetry seems to make equal, the strongest group first."""
-    groups: list[list[Trap]] = []
-    for trap in sorted(traps, key=lambda trap: -trap.kappa):
-        for group in groups:
-            twin = group[0]
-            if np.allclose([trap.position[2], trap.kappa], [twin.position[2], twin.kappa], 0.05, 0):
-                group.append(trap)
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """Best first through the choices of sign, one group of equal traps at a time."""
+
+    start: Design
+    margin: float
+    minima: bool
+    least_scale: float
+    checkpoint: Callable[[], None]
+
+    def run(self) -> Design:
+        best, allowed = self.start, len(self._traps(self.start))
+        plans = self._plans(self.start, [])
+        for _ in range(_ATTEMPTS):
+            if not plans:
                 break
-        else:
-            groups.append([trap])
-    return groups
+            plans.sort(key=lambda plan: (plan[0], -abs(plan[1].scale)))
+            _, draft, lines = plans.pop(0)
+            design = (
+                draft
+                if draft._basis is self.start._basis
+                else self._enforce(
+                    self.start._basis,
+                    lines,
+                    [row for line in lines for row in line.tight(draft.field)],
+                )
+            )
+            if design is None:
+                continue
+            left = len(self._traps(design))
+            if left < len(self._traps(best)):
+                best = design
+            if not left:
+                break
+            if left <= allowed:
+                plans += self._plans(design, lines)
+        return best
 
+    def _traps(self, design: Design) -> list[Trap]:
+        return find_spurious(design, minima=self.minima)
 
-def _options(design: Design, group: Sequence[Trap], margin: float) -> list[list[_Line]]:
-    """The group's lines with either sign of E_z, the nearer to the present field first."""
-    space, lines, preference = design._once(survey).space, [], 0.0
-    for trap in group:
-        low, high = space.low[2] * (1 if space.boxed else 0.9), space.high[2]
-        # At a site E_z must vanish, so a line through one ends short of it.
-        offsets = shortest(space.sites - trap.position, space.cell)
-        for *sideways, rise in offsets:
-            if np.hypot(*sideways) < 0.05 * design.layout._lengths.min():
-                end = trap.position[2] + 0.7 * rise
-                low, high = (low, min(high, end)) if rise > 0 else (max(low, end), high)
-        spaced = np.linspace if space.boxed else np.geomspace
-        points = np.tile(trap.position, (_HEIGHTS, 1))
-        points[:, 2] = spaced(low, high - 1e-6 * (high - low), _HEIGHTS)
-        slope = design.field._at(points, ["z"])[:, 0]
-        envelope = np.maximum.accumulate(np.abs(slope)[::-1])[::-1]
-        # Far up, the field is weaker than any trap that counts.
-        counts = envelope * points[:, 2] > design._once(survey).weakest
-        counts[0] = True
-        lines.append(_Line(points[counts], margin * np.maximum(envelope[counts], 1e-300), 1))
-        preference += float(slope @ points[:, 2])
-    signs = (1, -1) if preference > 0 else (-1, 1)
-    return [[replace(line, sign=sign) for line in lines] for sign in signs]
+    def _plans(self, design: Design, lines: list[Line]) -> list[tuple[int, Design, list[Line]]]:
+        """For either sign on the strongest traps: how many others there are, a draft, its lines."""
+        traps = self._traps(design)
+        if not traps:
+            return []
+        first = max(traps, key=lambda trap: trap.kappa)
+        alike = [
+            trap
+            for trap in traps
+            if np.allclose([trap.position[2], trap.kappa], [first.position[2], first.kappa], 0.1, 0)
+        ]
+        plans = []
+        for sign in 1, -1:
+            added = lines_through(design, alike, sign, self.margin, self.minima)
+            rows = [row for line in lines for row in line.tight(design.field)]
+            rows += [row for line in added for row in line.failing(design.field, 5)]
+            if draft := self._enforce(self._draft_basis, lines + added, rows):
+                plans.append((len(traps) - len(alike), draft, lines + added))
+        return plans
 
+    @cached_property
+    def _draft_basis(self) -> Basis:
+        """Coarse patches, on which to find the price and the heights that matter."""
+        basis = self.start._basis
+        if not isinstance(basis, CellPatches):
+            return cast(Basis, basis)
+        lattice = basis.lattice
+        counts = np.maximum(
+            _DRAFT_RESOLUTION, 10 * np.linalg.norm(lattice.cell, axis=1) / lattice._lengths.min()
+        )
+        return CellPatches(
+            lattice, (*np.minimum(counts.astype(int), basis.shape[:2]), *basis.shape[2:])
+        )
 
-def _enforce(
-    design: Design,
-    lines: Sequence[_Line],
-    monotonic: bool,
-    beat: float,
-    checkpoint: Callable[[], None],
-) -> Design:
-    """Add rows where the lines fail, until they hold."""
-    choice = [np.full(len(design.layout.sites), np.sign(design.scale))]
-    while missing := [row for line in lines for row in line.missing(design, monotonic)]:
-        constraints = tuple(dict.fromkeys([*design.constraints, *missing]))
-        if not len(design.constraints) < len(constraints) <= _MAX_ROWS:
-            raise NoSolutionError
-        checkpoint()
-        try:
-            design = best_design(design.layout, design._basis, constraints, choice, beat=beat)
-        except ValueError as error:  # too many rows, or beyond precision: these traps stay
-            raise NoSolutionError from error
-    return design
+    def _enforce(self, basis: Basis, lines: list[Line], rows: list[Constraint]) -> Design | None:
+        """Solve, adding rows where the lines fail until they hold; None if they cannot."""
+        start = self.start
+        choice = [np.full(len(start.layout.sites), np.sign(start.scale))]
+        while len(rows) <= _MAX_ROWS:
+            self.checkpoint()
+            try:
+                design = best_design(
+                    start.layout, basis, (*start.constraints, *rows), choice, beat=self.least_scale
+                )
+            except ValueError:  # infeasible, too dear or beyond precision: these traps stay
+                return None
+            failing = [row for line in lines for row in line.failing(design.field, 3)]
+            if not failing:
+                return design
+            if set(failing) <= set(rows):
+                return None
+            rows = list(dict.fromkeys(rows + failing))
+        return None
 
 
 def _notes(report: Suppression) -> list[str]:
