@@ -1,0 +1,107 @@
+"""Text tables as people and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+DELIMITERS = "\t;,| "
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\ufeff": "", "\u200b": "", "\x1a": ""})
+_NAMES = {".": "point", ",": "comma"}
+
+
+class Row(NamedTuple):
+    """Trimmed cells, and the line of the file on which they start."""
+
+    line: int
+    cells: list[str]
+
+
+def decoded(data: bytes, encoding: str | None) -> str:
+    """The text of a file, with plain forms of typographic spaces, signs and digits."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError("it is a workbook or an archive, not text; save the sheet as CSV")
+    encoding = encoding or next((name for m, name in _MARKS.items() if data.startswith(m)), None)
+    if encoding is None and data.count(0) > len(data) / 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise ValueError(f"byte {error.start} is not valid in {encoding}") from None
+        # Code pages agree on digits and names; a µ or ° that differs is refused as a unit.
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise ValueError("it is not a text file")
+    # Superscripts stay, or 10² would become 102.
+    plain = (c if c in "⁰¹²³⁴⁵⁶⁷⁸⁹º" else unicodedata.normalize("NFKC", c) for c in text)
+    return "".join(plain).translate(_TYPOGRAPHY)
+
+
+def lines_of(text: str) -> list[str]:
+    """The lines with their ends, whichever system wrote them."""
+    return list(io.StringIO(text, newline=None))
+
+
+def rows(lines: list[str], delimiter: str, first: int) -> Iterator[Row]:
+    """The rows of `lines` that are not empty. `first` is the number of the first line."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = first
+    try:
+        for cells in reader:
+            if any(cell.strip() for cell in cells):
+                yield Row(line, [cell.strip() for cell in cells])
+            line = first + reader.line_num
+    except csv.Error as error:
+        raise ValueError(f"line {line}: {error}") from None
+
+
+def number(text: str, decimal: str) -> float | None:
+    """The finite value of `text` with this decimal mark, or None."""
+    grouping = f"[ '{'.' if decimal == ',' else ','}]"
+    whole = rf"(?:\d*|[1-9]\d{{0,2}}(?:{grouping}\d{{3}})+)"
+    if not re.fullmatch(rf"[+-]?(?=.?\d){whole}(?:[{decimal}]\d*)?(?:[eE][+-]?\d+)?", text):
+        return None
+    try:
+        value = float(re.sub(grouping, "", text).replace(",", "."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def decimal_mark(cells: list[tuple[int, str]], delimiter: str) -> str:
+    """The decimal mark of a table, from its numbers, each given as (line, text)."""
+    proofs: dict[str, tuple[int, str]] = {}
+    doubts = []
+    for line, text in cells:
+        point, comma = number(text, "."), number(text, ",")
+        if (point is None) != (comma is None):
+            proofs.setdefault("." if comma is None else ",", (line, text))
+        elif point != comma:
+            doubts.append((line, text))
+    if len(proofs) > 1:
+        first, second = (
+            f"line {n} has a decimal {_NAMES[m]} in {t!r}" for m, (n, t) in proofs.items()
+        )
+        raise ValueError(f"{first}, but {second}; use one of them throughout")
+    for line, text in doubts:
+        # Semicolons come from places where a point may group thousands.
+        if not proofs and ("," in text or delimiter == ";"):
+            raise ValueError(
+                f"line {line}: {text!r} may be {number(text, '.'):g} or {number(text, ','):g}; "
+                "say which with decimal='.' or decimal=','"
+            )
+    return next(iter(proofs), ".")
