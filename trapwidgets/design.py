@@ -154,6 +154,10 @@ class Design:
         known: T = self._known[compute]
         return known
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What the analyses keep is large, holds locks, and can be computed again."""
+        return vars(self) | {"_known": {}}
+
     def __repr__(self) -> str:
         kappa = ", ".join("no null" if np.isnan(value) else f"{value:.5g}" for value in self.kappa)
         gap = "" if self.gap is None else f", gap={self.gap:.0e}"

@@ -55,12 +55,12 @@ def basin_depth(design: Design, basin: int) -> Depth:
     depth = float(escape.level / unit), escape.position, escape.on_wall
 
     others = _nearest(landscape.basins[: landscape.nulls], basin, design.layout.cell)
-    reached = []
+    reached, size = [], design.layout._sizes.min()
 
     def is_neighbour(other: int, shift: Array | None) -> bool:
         for index, place in others:
             if index == other and (
-                shift is None or _same(landscape.basins[other] + shift, place, unit)
+                shift is None or _same(landscape.basins[other] + shift, place, size)
             ):
                 reached.append(place)
                 return True
@@ -72,8 +72,8 @@ def basin_depth(design: Design, basin: int) -> Depth:
     return Depth(*depth, reached[-1], float(hop.level / unit), hop.position)
 
 
-def _same(first: Array, second: Array, unit: float) -> bool:
-    return bool(((first - second) ** 2).sum() * unit < 1e-6)
+def _same(first: Array, second: Array, size: float) -> bool:
+    return bool(np.linalg.norm(first - second) < 1e-3 * size)
 
 
 def _nearest(nulls: Array, own: int, cell: Array | None) -> list[tuple[int, Array]]:

@@ -10,7 +10,8 @@ from trapwidgets.checks import finite, positive
 
 _ELECTRON = constants.m_e / constants.atomic_mass
 _CHARGE = (
-    r"[\s^]*(?:(?P<count>\d?)(?P<sign>[+-])|(?P<repeated>\++|-+)|(?P<before>[+-])(?P<after>\d))?"
+    r"[\s^]*(?:(?P<count>\d{0,2})(?P<sign>[+-])"
+    r"|(?P<repeated>\++|-+)|(?P<before>[+-])(?P<after>\d))?"
 )
 _SPELLINGS = (
     re.compile(r"\^?(?P<number>\d+)[\s-]*(?P<element>[a-z]+)" + _CHARGE),  # 171Yb+, 40Ca2+
@@ -46,17 +47,19 @@ def _parsed(ion: str, charge: float | None) -> tuple[float, float]:
             continue
         natural = [number for number in element.isotopes if element[number].abundance]
         number = int(match["number"] or (natural[0] if len(natural) == 1 else 0))
-        if number not in element.isotopes:
+        # Li3+ is a charge state, not a nucleus without neutrons.
+        if number not in element.isotopes or number == element.number > 1:
             cause = f"name an isotope of {element.name}; the natural ones are {natural}"
             continue
         sign = match["sign"] or match["before"] or match["repeated"]
         written = int(match["count"] or match["after"] or len(sign or "+")) * (
             -1 if sign and "-" in sign else 1
         )
+        state = written if sign or charge is None else charge
+        if state == 0 or not -2 <= state <= element.number:  # Be-9 and Be9+ name the isotope
+            cause = f"{element.name} has no charge state {state:g}"
+            continue
         if sign and charge not in (None, written):
             raise ValueError(f"the ion {ion!r} has a charge of {written}, but charge is {charge:g}")
-        charge = written if charge is None else charge
-        if charge == 0 or charge > element.number:
-            raise ValueError(f"unknown ion {ion!r}: {element.name} has no charge state {charge:g}")
-        return element[number].mass - charge * _ELECTRON, float(charge)
+        return element[number].mass - state * _ELECTRON, float(state)
     raise ValueError(f"unknown ion {ion!r}: {cause}")

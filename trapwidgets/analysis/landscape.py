@@ -30,7 +30,7 @@ Goal = Callable[[int, Array | None], bool]
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """A saddle at which |∇Φ|² is `level`. Each end is a basin, and the lattice shift of that copy."""
+    """A saddle at which |∇Φ|² is `level`. Each end is a basin, and its lattice shift."""
 
     position: Array
     level: float
@@ -59,12 +59,13 @@ class Landscape:
         held = np.reshape([constraint.position for constraint in design.constraints], (-1, 3))
         hints = np.vstack([above, held, held * [1, 1, 0.96], held * [1, 1, 1.04]])
         nearby = np.vstack([nearby, hints[self._space.contains(hints)]])
-        length = design.layout._lengths.min()
-        self._noise = (found.weakest / length) ** 2 * 1e-2
+        length = design.layout._sizes.min()
+        self._noise = (found.weakest * length / design.layout._lengths.min() ** 2) ** 2 * 1e-2
         keep = levels > self._noise
         self._seeds = np.vstack([seeds[keep], nearby])
         self._seed_levels = np.append(levels[keep], np.zeros(len(nearby)))
         self._wall_seeds = [_wall_seeds(found.slabs, *wall) for wall in self._space.walls]
+        self._join_close_nulls()
         # Most seeds lie far above any barrier, so they wait until a question needs them.
         curvatures = np.linalg.eigvalsh(self._field.hessian(wanted))
         self._explored = self._walls_explored = 0.0
@@ -78,6 +79,23 @@ class Landscape:
         ahead = points + gradient * (step / np.maximum(strength, np.finfo(float).tiny))[:, None]
         change = (self._field._expansion(ahead)[1] - hessian) * (strength / step)[:, None, None]
         return strength**2, np.einsum("pij,pj->pi", hessian, gradient), hessian @ hessian + change
+
+    def _join_close_nulls(self) -> None:
+        """Add the passes between nulls that share a cell of the grid, which no seed would find."""
+        nulls, space = self.basins, self._space
+        offsets = shortest(nulls - nulls[:, None], space.cell)
+        apart = np.linalg.norm(offsets, axis=-1)
+        for i, j in np.argwhere(np.triu(apart < 0.3 * space.spacing(nulls), 1)):
+            line = nulls[i] + np.outer(np.linspace(0, 1, 17), offsets[i, j])
+            straight = self.slope(line)[0]
+            top, step = line[[straight.argmax()]], apart[i, [j]] / 8
+            point = converge(lambda at: self.slope(at)[1:], top, step, limits(space), reach=6)
+            if np.isnan(point).any():
+                continue
+            (level,), _, (hessian,) = self.slope(point)
+            if level < 1.05 * straight.max() and (np.linalg.eigvalsh(hessian) < 0).sum() == 1:
+                ends = (int(i), _NOWHERE), (int(j), line[-1] - nulls[j])
+                self._passes.append(Pass(point[0], level, ends))
 
     def explore_all(self) -> None:
         """Follow every seed, so that `basins` is complete."""
@@ -101,8 +119,9 @@ class Landscape:
             levels, _, hessians = self.slope(points)
             values, axes = np.linalg.eigh(hessians)
             real = levels > self._noise
-            for index in np.flatnonzero(real & (values[:, 0] > 0)):
-                self._basin_at(points[index], levels[index])
+            lowest = real & (values[:, 0] > 0)
+            for point, level in zip(points[lowest], levels[lowest], strict=True):
+                self._basin_at(point, level)
             saddle = (
                 real & (values[:, 0] < 0) & (values[:, 1] > -_FLAT * np.abs(values).max(axis=1))
             )
@@ -157,7 +176,9 @@ class Landscape:
         if not len(starts):
             return ends
         # The nudge is a little crooked, or paths on a line of symmetry would stay on it.
-        points = starts + 0.05 * space.spacing(starts)[:, None] * (directions + [0.03, 0.02, 0])
+        points = starts + 0.05 * space.spacing(starts)[:, None] * np.add(
+            directions, [0.03, 0.02, 0]
+        )
         known = np.vstack([self.basins, self._saddles, starts])
         margin = (
             np.array([np.inf if space.cell is not None else 3, 0.3])[[0, 0, 1]] * known[:, 2].max()
@@ -217,7 +238,26 @@ class Landscape:
         points = start + np.outer(rises, [0, 0, 1])
         levels = (self._field._at(points, GRADIENT) ** 2).sum(axis=1)
         best = self.barrier(basin, is_goal, hints=points[local_minima(-levels)[:, 0]])
+        if not (best and best.level < 1.05 * levels.max()):
+            best = self.barrier(basin, is_goal, hints=self._valleys())
         return best if best and best.level < 1.05 * levels.max() else None
+
+    def _valleys(self) -> Array:
+        """Points on the floor of the valley that rises from each null, however narrow."""
+        space, points, floors = self._space, self.basins[: self.nulls], []
+        for _ in range(40):
+            spacing = space.spacing(points)[:, None]
+            points = points + spacing * [0, 0, 0.3]
+            inside = space.contains(points)
+            points, spacing = points[inside], spacing[inside]
+            if not len(points):
+                break
+            for _ in range(2):  # Gauss–Newton steps sideways
+                gradient, hessian = self._field._expansion(points)
+                step = np.einsum("pij,pj->pi", np.linalg.pinv(hessian[..., :2]), gradient)
+                points[:, :2] -= step.clip(-spacing, spacing)
+            floors.append(points[space.contains(points)])
+        return np.vstack([np.empty((0, 3)), *floors])
 
     def barrier(self, basin: int, is_goal: Goal, hints: Array | None = None) -> Pass | None:
         """The highest pass on the lowest way from a basin to a goal, placed along that way."""

@@ -78,7 +78,7 @@ def beside(
 
 def site_nulls(layout: Layout, field: Field) -> Array:
     """The null nearest to each site, shape (M, 3); NaN where there is none within reach."""
-    space, sites, lengths = Space(layout, field), layout.positions, layout._lengths
+    space, sites, lengths = Space(layout, field), layout.positions, layout._sizes
     spacing = np.minimum(space.spacing(sites), lengths / 10)
     nulls = converge(field._expansion, sites, spacing, limits(space), reach=12)
     around = np.mgrid[-1:2, -1:2, -2:3].reshape(3, -1).T * [0.25, 0.25, 0.2]

@@ -45,7 +45,7 @@ class Space:
 
     def __init__(self, layout: Layout, field: Field) -> None:
         self.cell, self.sites = layout.cell, layout.positions
-        lowest, highest = layout._lengths.min(), layout._lengths.max()
+        lowest, highest = layout._sizes.min(), layout._sizes.max()
         self.boxed = isinstance(layout, ElectrodeSet) and layout.bounds is not None
         self.detail = max(lowest / 3, pdist(self.sites).min(initial=np.inf)) / 8
         if isinstance(layout, ElectrodeSet) and layout.bounds is not None:

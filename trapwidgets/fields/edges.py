@@ -54,7 +54,7 @@ class Edges:
         return points.reshape(-1, 2), elements.reshape(-1, 2), np.repeat(edge, order)
 
     def graded(self, box: Array, shortest: float) -> "Edges":
-        """Edges halved until none is longer than `shortest`, or half its way to the `box` (2, 2)."""
+        """Edges halved until none exceeds `shortest`, or half its way to the `box` (2, 2)."""
         done, rest = [], self
         while len(rest):
             middle = (rest.start + rest.end) / 2

@@ -116,7 +116,7 @@ class ForeignField(Field):
 
     def _at(self, points: Array, names: Sequence[str]) -> Array:
         methods = self.source.potential, self.source.gradient, self.source.hessian
-        tensors = {
+        tensors: dict[int, Any] = {
             order: np.reshape(methods[order](points), (len(points),) + (3,) * order)
             for order in {len(name) for name in names} & {0, 1, 2}
         }

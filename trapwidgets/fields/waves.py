@@ -1,6 +1,5 @@
 """The Fourier waves of a lattice, and how they decay with height."""
 
-
 import numpy as np
 
 from trapwidgets.checks import Array
@@ -24,7 +23,7 @@ def leading_wavenumber(cell: Array, sites: int) -> float:
 
 
 class Waves:
-    """The waves exp(2πi(m₁u + m₂v)) with m₂ ≥ 0, on a rectangle (K₁, K₂) that holds |k| ≤ cutoff."""
+    """The waves exp(2πi(m₁u + m₂v)) with m₂ ≥ 0, on a rectangle (K₁, K₂) around |k| ≤ cutoff."""
 
     def __init__(self, cell: Array, cutoff: float) -> None:
         self.cell = cell

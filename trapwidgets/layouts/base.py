@@ -82,6 +82,11 @@ class Layout(ABC):
     def _lengths(self) -> Array:
         return self._length_at(self.positions)
 
+    @property
+    def _sizes(self) -> Array:
+        """The length over which the field changes at each site, whatever κ is measured in."""
+        return self.positions[:, 2]
+
     def _length_at(self, points: Array) -> Array:
         """The length that makes κ and η dimensionless at points (..., 3): their height."""
         return points[..., 2]
@@ -125,6 +130,7 @@ def checked_layout(layout: Any) -> Layout:
     """`layout`, with a clear error for anything else."""
     if not isinstance(layout, Layout):
         raise ValueError(
-            f"layout must be a Lattice, a FiniteArray or an ElectrodeSet, got {type(layout).__name__}"
+            "layout must be a Lattice, a FiniteArray or an ElectrodeSet, "
+            f"got {type(layout).__name__}"
         )
     return layout

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from shapely import Geometry
 
 from trapwidgets.checks import Array, finite_array, positive
-from trapwidgets.fields.base import Field
+from trapwidgets.fields.base import GRADIENT, HESSIAN, Field
 from trapwidgets.fields.edges import Edges
 from trapwidgets.fields.planar import PlanarField
 from trapwidgets.fields.tabulated import ForeignField, GridField, SumField, read_grid
@@ -37,7 +37,8 @@ class ElectrodeSet(Layout):
             or 1 if a site is at z ≤ 0, as it may be among three-dimensional electrodes.
         bounds: the lower and upper corner (2×3) of the box in which to look for traps
             and saddles. By default the grids' extent, or for fields written in Python
-            half of `distance` around the sites.
+            half of `distance` around the sites; without one, about half the way to the
+            electrodes, judged by their fields.
     """
 
     distance: float | None
@@ -45,6 +46,7 @@ class ElectrodeSet(Layout):
     _polygons: dict[str, Geometry]
     _fields: dict[str, Field]
     _noise: float
+    _spans: Array
 
     def __init__(
         self,
@@ -74,7 +76,12 @@ class ElectrodeSet(Layout):
         self._set(_fields={name: self._as_field(name, item) for name, item in electrodes.items()})
         for index, position in enumerate(self.positions):
             self._check_point(f"site {index}", position)
-        self._set(bounds=self._checked_bounds(bounds), _noise=self._grid_error())
+        self._set(_spans=self._measured_spans())
+        for name, field in self._fields.items():
+            if isinstance(field, ForeignField):
+                self._fields[name] = ForeignField(field.source, self._sizes.min())
+        reach = (self._sizes.min() if distance is None else self._lengths.min()) / 2
+        self._set(bounds=self._checked_bounds(bounds, reach), _noise=self._grid_error())
 
     @property
     def electrodes(self) -> Mapping[str, Any]:
@@ -107,6 +114,23 @@ class ElectrodeSet(Layout):
             f"object with potential, gradient and hessian; got {type(item).__name__}"
         )
 
+    @property
+    def _sizes(self) -> Array:
+        return self._spans
+
+    def _measured_spans(self) -> Array:
+        """About how far each site is from the electrodes. In three dimensions z does not tell."""
+        if self._planar:
+            return self.positions[:, 2]
+        names = "", *GRADIENT, *HESSIAN
+        squares = sum(field._at(self.positions, names) ** 2 for field in self._fields.values())
+        value, slope, curvature = np.sqrt(np.add.reduceat(squares, [0, 1, 4], axis=1)).T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            spans = np.maximum(3 * slope / curvature, 2 * np.sqrt(value / curvature))
+        # A pure quadrupole has no length of its own.
+        finest = max((np.diff(grid.axes[0]).min() for grid in self._grids.values()), default=0)
+        return np.where(np.isfinite(spans) & (spans > finest), spans, self._lengths)
+
     def _length_at(self, points: Array) -> Array:
         if self.distance is not None:
             return np.full(points.shape[:-1], self.distance)
@@ -122,14 +146,13 @@ class ElectrodeSet(Layout):
                     f"spans {grid.bounds[0].tolist()} to {grid.bounds[1].tolist()}"
                 )
 
-    def _checked_bounds(self, bounds: ArrayLike | None) -> Array | None:
+    def _checked_bounds(self, bounds: ArrayLike | None, reach: float) -> Array | None:
         if bounds is None and self._planar:
             return None
         boxes = [grid.bounds for grid in self._grids.values()]
         if bounds is not None:
             boxes.append(finite_array("bounds", bounds, (2, 3)))
         if not boxes:
-            reach = self._lengths.min() / 2
             boxes = [np.array([self.positions.min(0) - reach, self.positions.max(0) + reach])]
         low, high = np.max(boxes, axis=0)[0], np.min(boxes, axis=0)[1]
         if self._polygons:
@@ -147,7 +170,7 @@ class ElectrodeSet(Layout):
         fine = np.array([grid.hessian(self.positions) for grid in grids.values()])
         rough = [GridField(g.axes, g.values, 3).hessian(self.positions) for g in grids.values()]
         slopes = np.array([grid.gradient(self.positions) for grid in grids.values()])
-        size = np.hypot(np.linalg.norm(fine), np.linalg.norm(slopes) / self._lengths.min())
+        size = np.hypot(np.linalg.norm(fine), np.linalg.norm(slopes) / self._sizes.min())
         # Smooth but wrong data shows in Laplace's equation instead.
         errors = np.linalg.norm(np.reshape(fine - rough, (len(fine), -1)), axis=1)
         errors += np.linalg.norm(np.trace(fine, axis1=-2, axis2=-1), axis=1)

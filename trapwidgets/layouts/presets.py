@@ -9,7 +9,7 @@ from trapwidgets.layouts.site import Site
 _HEXAGONAL = np.array([[1, 0], [1 / 2, np.sqrt(3) / 2]])
 
 # Cell vectors in units of the nearest-neighbour distance d, and fractional sites.
-_PLANAR = {
+_PLANAR: dict[str, tuple[Array, list[tuple[float, float]]]] = {
     "square": (np.eye(2), [(0, 0)]),
     "triangular": (_HEXAGONAL, [(0, 0)]),
     "honeycomb": (np.sqrt(3) * _HEXAGONAL, [(1 / 3, 1 / 3), (2 / 3, 2 / 3)]),

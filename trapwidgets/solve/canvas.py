@@ -113,7 +113,7 @@ class Canvas:
 
     def sensitivity(self, kernels: Array, values: Array) -> Array:
         """How the rows' values follow the dual: ∮ a aᵀ/|∇s| dl along the zero line of s."""
-        lines = [line for line in self._contours(values).lines(0) if len(line) > 1]
+        lines = [np.asarray(line) for line in self._contours(values).lines(0) if len(line) > 1]
         if not lines:
             return np.zeros((len(kernels), len(kernels)))
         middles = np.vstack([(line[1:] + line[:-1]) / 2 for line in lines])

@@ -49,7 +49,7 @@ def cell_patches(lattice: Lattice, resolution: Any, shape: str | None) -> "CellP
 
 
 def lattice_rows(lattice: Lattice, probe: Probe) -> tuple[Waves, Array]:
-    """Waves, and amplitudes (K, K₁, K₂) whose series says what rf at each place does at the probe."""
+    """Waves, and amplitudes (K, K₁, K₂) whose series is the effect of rf at each place."""
     point, names = probe
     waves = Waves(lattice.cell, lattice._leading + EXACT / point[2])
     first, second = waves.phases(*(point[:2] @ np.linalg.inv(lattice.cell))[:, None])
@@ -84,7 +84,7 @@ class CellPatches:
         counts = np.array(self.shape[:2])
         free = mapped(self.lattice._allowed, np.linalg.inv(self.lattice.cell) * counts)
         shapely.prepare(free)
-        origins = np.moveaxis(np.indices(counts), 0, -1)
+        origins = np.moveaxis(np.indices(self.shape[:2]), 0, -1)
         inside = shapely.contains_xy(free, *np.moveaxis(origins + 0.5, -1, 0))
         share = np.tile(inside.astype(float), (len(self._corners), 1, 1))
         if free.is_empty:

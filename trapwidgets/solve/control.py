@@ -111,7 +111,8 @@ def compensate(
     Args:
         point: the design with its ion, drive and size.
         electrodes: shapely polygons by name or in a list, in layout units. By default the
-            layout's reserved metal, an `ElectrodeSet`'s own electrodes, or else `subdivide(design)`.
+            layout's reserved metal, an `ElectrodeSet`'s own electrodes, or else those of
+            `subdivide(design)`.
         limits: the largest |voltage|, or the lowest and the highest, in volts.
         strict: with False, return the best attempt where the forces cannot be cancelled.
 
@@ -146,7 +147,8 @@ def compensate(
         within = "" if limits is None else f" within the limits of {limits} V"
         raise ValueError(
             f"these {len(areas)} electrodes cannot cancel the {len(forces)} force components"
-            f"{within}: {100 * left:.3g} % of the largest remains. With strict=False you get that attempt."
+            f"{within}: {100 * left:.3g} % of the largest remains. "
+            "With strict=False you get that attempt."
         )
     if strict and np.isnan(secular).any():
         raise ValueError(

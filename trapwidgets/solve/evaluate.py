@@ -54,7 +54,7 @@ def evaluate(layout: Layout, electrodes: Any) -> Design:
 
 
 def _measured(layout: Layout, field: Field, metal: Metal, **wiring: Any) -> Design:
-    nulls, lengths = site_nulls(layout, field), layout._lengths
+    nulls, lengths = site_nulls(layout, field), layout._sizes
     # A uniform potential has no field but rounding error, and that has nulls everywhere.
     hessians = field.hessian(np.where(np.isnan(nulls), layout.positions, nulls))
     if layout.cell is not None and metal.sketch().area > (1 - 1e-12) * abs(

@@ -57,7 +57,7 @@ def lines_through(
         low, high = space.low[2] * (1 if space.boxed else 0.9), space.high[2]
         # At a site E_z must vanish, so a line through one ends short of it.
         for *sideways, rise in shortest(space.sites - trap.position, space.cell):
-            if np.hypot(*sideways) < 0.05 * design.layout._lengths.min():
+            if np.hypot(*sideways) < 0.05 * design.layout._sizes.min():
                 end = trap.position[2] + 0.7 * rise
                 low, high = (low, min(high, end)) if rise > 0 else (max(low, end), high)
         points = np.tile(_on_axis(design, trap.position), (_HEIGHTS, 1))
@@ -67,7 +67,7 @@ def lines_through(
         envelope = np.maximum.accumulate(strength[::-1])[::-1] + np.finfo(float).tiny
         lines.append(Line(points, "z", sign * margin * envelope))
         if monotonic:  # a field that only falls with height has no minimum
-            fall = envelope / design.layout._length_at(points)
+            fall = envelope / (design.layout._sizes.min() if space.boxed else points[:, 2])
             lines.append(Line(points, "zz", -sign * margin * fall))
     return lines
 

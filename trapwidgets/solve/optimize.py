@@ -172,6 +172,11 @@ def _check_size(layout: Layout, basis: Basis, rows: int) -> None:
 
 
 def _why_not(layout: Layout, constraints: Sequence[Constraint]) -> str:
+    if layout.cover is not None and 2 * layout.positions[:, 2].max() >= layout.cover:
+        return (
+            "only C = 0 meets the demands: from half the cover's height up the potential can "
+            f"only fall, so every site must lie below z = {layout.cover / 2:g}"
+        )
     if constraints:
         return (
             "the constraints are infeasible: no electrode meets them all together with the "
@@ -196,7 +201,7 @@ def _verify(design: Design, tolerance: float) -> None:
     gradient, hessian = design.field._expansion(layout.positions)
     wanted = design.scale * layout._curvatures
     errors = (
-        np.abs(hessian - wanted).max(axis=(1, 2)) + np.abs(gradient).max(axis=1) / layout._lengths
+        np.abs(hessian - wanted).max(axis=(1, 2)) + np.abs(gradient).max(axis=1) / layout._sizes
     )
     error = (errors / np.abs(wanted).max(axis=(1, 2))).max()
     if not error < tolerance:

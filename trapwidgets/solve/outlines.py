@@ -69,7 +69,7 @@ class Outliner:
         if np.abs(changes).max(initial=0) <= KAPPA_TOLERANCE:
             return metal, ""
         return metal, (
-            f"the polygons' κ differs from the patches' by {changes[np.abs(changes).argmax()]:+.2%}: "
+            f"the polygons' κ differs from the patches' by {max(changes, key=abs):+.2%}: "
             "a finer resolution brings them together, and `evaluate` gives the polygons' own"
         )
 

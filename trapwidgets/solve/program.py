@@ -47,7 +47,7 @@ class Demands:
             probes.append((np.array(constraint.position), (constraint.derivative,)))
             signs.append(sign)
             floors.append(bound or 0.0)
-        length = layout._lengths.min()
+        length = layout._sizes.min()
         scale = np.array(signs) * [length ** len(name) for _, names in probes for name in names]
         demand = np.zeros((len(scale), len(layout.sites)))
         for index, site in enumerate(layout.sites):
@@ -145,7 +145,9 @@ def condition(rows: Array, demands: Demands, noise: float | None = None) -> Cond
     sizes = np.linalg.norm(sample, axis=1)
     # Patches' rows are each exact to rounding, however small; given electrodes' are not.
     weights = 1 / sizes[:own] if noise is None else np.ones(own)
-    left, singular, _ = np.linalg.svd(np.linalg.qr(sample[:own].T * weights, mode="r").T)
+    left, singular, _ = np.linalg.svd(
+        np.transpose(np.linalg.qr(sample[:own].T * weights, mode="r"))
+    )
     least = max(noise or 0, _DEPENDENT)
     rank = int((singular > least * singular[0]).sum())
     if noise is None and rank < own:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
 from shapely import Geometry
 
 from trapwidgets.checks import Array, whole
@@ -30,9 +31,12 @@ def region_patches(array: FiniteArray, resolution: Any) -> "RegionPatches":
     if allowed.area <= 1e-12 * array.region.area:
         return RegionPatches(array, np.empty((0, 4)))
     shapely.prepare(allowed)
-    squares = _quadtree(array, allowed, _DEFAULT_ANGLE)
     if resolution is None:
-        return RegionPatches(array, squares)
+        # Sites closer together than their height need patterns finer than it.
+        spacing = pdist(array.positions).min(initial=np.inf) / array._lengths.max()
+        finer = float(np.interp(spacing, (1, 2), (0.7, 1)))
+        return RegionPatches(array, _quadtree(array, allowed, finer * _DEFAULT_ANGLE))
+    squares = _quadtree(array, allowed, _DEFAULT_ANGLE)
     wanted, angle = whole("resolution", resolution, 1, MAX_RESOLUTION) ** 2, _DEFAULT_ANGLE
     for _ in range(4):
         angle *= np.sqrt(len(squares) / wanted)

@@ -183,6 +183,7 @@ def _notes(report: Suppression) -> list[str]:
     if report.minima:
         deepest = max(trap.eta or 0 for trap in report.minima)
         notes.append(
-            f"Minima that are not nulls lie at {places(report.minima)}, up to η = {deepest:.2g} deep."
+            f"Minima that are not nulls lie at {places(report.minima)}, "
+            f"up to η = {deepest:.2g} deep."
         )
     return notes

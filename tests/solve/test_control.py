@@ -1,0 +1,111 @@
+"""Control electrodes, and the voltages that cancel the Coulomb forces."""
+
+import numpy as np
+import pytest
+import shapely
+from numpy.testing import assert_allclose
+from scipy import constants
+from scipy.optimize import linprog, minimize
+
+import trapwidgets as tw
+
+LAYOUTS = {"finite": tw.FiniteArray.polygon(3, 2, 1), "lattice": tw.Lattice.preset("bilayer")}
+
+
+@pytest.fixture(scope="module", params=LAYOUTS)
+def point(request):
+    return tw.OperatingPoint(
+        tw.optimize(LAYOUTS[request.param]), voltage=200, frequency=20e6, unit=100e-6
+    )
+
+
+@pytest.fixture(scope="module")
+def pads(point):
+    return tw.subdivide(point.design)
+
+
+@pytest.fixture(scope="module")
+def fields(point, pads):
+    return [point.design.layout._field_of(pad) for pad in pads.values()]
+
+
+@pytest.fixture(scope="module")
+def equations(point, fields):
+    """Rows and targets in volts that balance the forces."""
+    rows = np.array([field.gradient(point.positions).ravel() for field in fields]).T
+    return rows, point.forces.ravel() * point.unit / constants.e
+
+
+def volts(result):
+    return np.array(list(result.voltages.values()))
+
+
+def test_subdivision_keeps_to_its_kind_of_metal(point):
+    pieces, rf = tw.subdivide(point.design, rf=True), shapely.union_all(point.design.electrodes)
+    for name, piece in pieces.items():
+        assert (piece & rf).area / piece.area == pytest.approx(float(" rf " in name), abs=1e-6)
+    assert any(" rf " in name for name in pieces)
+    areas = list(pieces.values())
+    assert shapely.union_all(areas).area == pytest.approx(shapely.area(areas).sum())
+
+
+def test_smallest_voltages_cancel_the_forces(point, pads, equations):
+    result = tw.compensate(point, pads)
+    assert result.cancelled
+    assert_allclose(volts(result), np.linalg.pinv(equations[0]) @ equations[1], atol=1e-10)
+    assert np.abs(result.residual).max() < 1e-9 * np.abs(point.forces).max()
+
+
+def test_shifted_frequencies_are_those_of_the_total_potential(point, pads, fields):
+    result = tw.compensate(point, pads)
+    static = np.tensordot(volts(result), [field.hessian(point.positions) for field in fields], 1)
+    rf = point.voltage * point.design.field.hessian(point.positions)
+    per_mass = constants.e / (point.mass * constants.atomic_mass * point.unit**2)
+    total = (per_mass / (2 * np.pi * point.frequency)) ** 2 / 2 * rf @ rf + per_mass * static
+    assert_allclose(result.secular, np.sqrt(np.linalg.eigvalsh(total)) / (2 * np.pi), rtol=1e-8)
+    assert_allclose(result.shift, result.secular - point.secular)
+
+
+def test_limits_bind_down_to_the_least_possible(point, pads, equations):
+    rows, target = equations
+    top, count = np.abs(volts(tw.compensate(point, pads))).max(), len(pads)
+    within = np.column_stack([np.vstack([np.eye(count), -np.eye(count)]), -np.ones(2 * count)])
+    cost, balance = np.eye(count + 1)[-1], np.pad(rows, ((0, 0), (0, 1)))
+    least = linprog(cost, within, np.zeros(2 * count), balance, target / top, (None, None)).fun
+    assert 1.02 * least < 1
+
+    result = tw.compensate(point, pads, limits=1.02 * least * top)
+    expected = minimize(
+        lambda x: (x @ x, 2 * x),
+        np.zeros(count),
+        jac=True,
+        bounds=[(-1.02 * least, 1.02 * least)] * count,
+        constraints={"type": "eq", "fun": lambda x: rows @ x - target / top},
+        tol=1e-13,
+    ).x
+    assert_allclose(volts(result) / top, expected, atol=1e-4)
+    with pytest.raises(ValueError, match=r"cannot cancel .* within the limits"):
+        tw.compensate(point, pads, limits=0.98 * least * top)
+    assert not tw.compensate(point, pads, limits=0.98 * least * top, strict=False).cancelled
+
+
+def test_reserved_metal_becomes_the_control_electrodes():
+    pad = shapely.Point(0, 0).buffer(0.3)
+    design = tw.optimize(tw.FiniteArray([tw.Site((0, 0, 1))], reserved={"centre": pad}))
+    result = tw.compensate(tw.OperatingPoint(design, unit=40e-6))
+    image = constants.e / (4 * np.pi * constants.epsilon_0 * 80e-6**2)
+    per_volt = 0.09 / 1.09**1.5 / 40e-6
+    assert result.voltages == {"centre": pytest.approx(image / per_volt, rel=3e-3)}
+
+
+def test_bad_compensation(point, pads):
+    with pytest.raises(ValueError, match="cannot cancel"):
+        tw.compensate(point, list(pads.values())[:2])
+    with pytest.raises(ValueError, match="undo the trap"):
+        tw.compensate(tw.OperatingPoint(point.design, voltage=0.01), pads)
+    with pytest.raises(ValueError, match="limits must be"):
+        tw.compensate(point, pads, limits=(1, -1))
+    with pytest.raises(ValueError, match="overlap"):
+        tw.compensate(point, [shapely.box(0, 0, 0.3, 0.3), shapely.box(0.2, 0.2, 0.4, 0.4)])
+    with pytest.raises(ValueError, match="needs an OperatingPoint"):
+        tw.compensate(point.design)
