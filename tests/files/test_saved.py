@@ -1,0 +1,175 @@
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import pyvista as pv
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import trapwidgets as tw
+from trapwidgets.files import archive, saved
+
+VERSION_1 = Path(__file__).parent / "version-1"
+SITE = tw.Site((0, 0, 1))
+
+
+def disc(radius):
+    return shapely.Point(0, 0).buffer(radius, quad_segs=6)
+
+
+def paul_grid():
+    grid = pv.ImageData(dimensions=(7, 7, 7), spacing=(0.1,) * 3, origin=(-0.3,) * 3)
+    grid["potential"] = 0.3 + grid.points**2 @ [-0.5, -0.5, 1]
+    return grid
+
+
+DESIGNS = {
+    "lattice": lambda: tw.suppress_spurious(
+        tw.optimize(tw.Lattice.preset("triangular", 0.75), 120)
+    ),
+    "covered": lambda: tw.optimize(
+        tw.Lattice(
+            [[1, 0], [7.2, 1.1]],
+            [tw.Site((0.1, 0, 0.3))],
+            cover=2,
+            reserved={"<pad>": shapely.box(0.5, 0.4, 0.6, 0.6)},
+        ),
+        (110, 120),
+        constraints=[tw.Constraint((0.1, 0, 0.3), "xxz", 0, None)],
+    ),
+    "finite": lambda: tw.optimize(tw.FiniteArray([SITE], disc(4) - shapely.box(2, 0, 2.5, 1)), 90),
+    "rings": lambda: tw.optimize_rings(tw.Lattice.preset("square", 0.3)),
+    "no-null": lambda: tw.evaluate(tw.FiniteArray([SITE]), disc(1)),
+    "polygons": lambda: tw.evaluate(
+        tw.ElectrodeSet([SITE], {"dot": disc(0.7), "ring": disc(3.4) - disc(0.7)}), ["ring"]
+    ),
+    "grid": lambda: tw.optimize(tw.ElectrodeSet([tw.Site((0, 0, 0))], {"caps": paul_grid()})),
+}
+
+
+def outlines(design):
+    geometry, caveat = design._metal.exact()
+    return geometry.wkb, caveat
+
+
+@pytest.mark.parametrize("kind", DESIGNS)
+def test_a_design_comes_back_exactly_without_a_solve(kind, tmp_path, monkeypatch):
+    design = DESIGNS[kind]()
+    tw.save(design, tmp_path / "a.trap")
+    monkeypatch.setattr("highspy.Highs", None)
+    back = tw.load(tmp_path / "a.trap")
+    assert type(back.layout) is type(design.layout) and back.layout.sites == design.layout.sites
+    assert dict(back.layout.reserved) == dict(design.layout.reserved)
+    for name in "kappa", "nulls", "scale", "gap", "pattern", "constraints", "notes", "radii":
+        np.testing.assert_equal(getattr(back, name), getattr(design, name))
+    assert outlines(back) == outlines(design)
+    assert repr(back.suppression) == repr(design.suppression)
+    point = design.layout.positions[0] + 0.05
+    assert back.field.hessian(point) == pytest.approx(design.field.hessian(point), rel=1e-10)
+
+
+# κ of the first site and the number of polygons, as they were when each file was written.
+@pytest.mark.parametrize(
+    ("kind", "kappa", "polygons"),
+    [
+        ("lattice", 0.001951016, 5),
+        ("covered", 0.142949, 1),
+        ("finite", 0.2956228, 1),
+        ("polygons", 0.2978423, 1),
+        ("grid", 1.259921, 0),
+    ],
+)
+def test_version_1_files_open_for_good(kind, kappa, polygons):
+    design = tw.load(VERSION_1 / f"{kind}.trap")
+    assert design.kappa[0] == pytest.approx(kappa, rel=1e-5)
+    curvature = abs(np.linalg.det(design.field.hessian(design.nulls[0]))) ** (1 / 3)
+    assert curvature * design.layout._length_at(design.nulls[0]) ** 2 == pytest.approx(
+        kappa, rel=1e-5
+    )
+    assert len(shapely.get_parts(design._metal.exact()[0])) == polygons
+
+
+def test_a_loaded_design_can_be_solved_further(tmp_path):
+    tw.save(tw.optimize(tw.Lattice.preset("square", 0.3)), tmp_path / "a.trap")
+    assert not tw.find_spurious(tw.suppress_spurious(tw.load(tmp_path / "a.trap")))
+
+
+def test_a_field_written_in_python_is_refused(tmp_path):
+    layout = tw.ElectrodeSet([SITE], {"ring": tw.isolated_ring().field})
+    with pytest.raises(ValueError, match=r"'ring' is a field written in Python"):
+        tw.save(tw.evaluate(layout, ["ring"]), tmp_path / "a.trap")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("failure", [OSError("disk full"), KeyboardInterrupt()])
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch, failure):
+    path = tmp_path / "a.trap"
+    tw.save(tw.isolated_ring(), path)
+    before = path.read_bytes()
+
+    def half_written(scratch, _):
+        scratch.write_bytes(b"PK")
+        raise failure
+
+    monkeypatch.setattr(saved, "write_archive", half_written)
+    with pytest.raises(type(failure)):
+        tw.save(tw.isolated_ring(2), path)
+    assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
+
+
+def rewritten(path, change):
+    with zipfile.ZipFile(VERSION_1 / "finite.trap") as source, zipfile.ZipFile(path, "w") as target:
+        for name in source.namelist():
+            data = source.read(name)
+            target.writestr(
+                name, json.dumps(json.loads(data) | change) if name == "design.json" else data
+            )
+
+
+@pytest.mark.parametrize(
+    ("write", "cause"),
+    [
+        (
+            lambda path: path.write_bytes((VERSION_1 / "finite.trap").read_bytes()[:900]),
+            "cut short",
+        ),
+        (lambda path: path.write_bytes(b""), "cut short"),
+        (lambda path: path.write_text("x,y,z\n"), "not a trapwidgets design"),
+        (lambda path: zipfile.ZipFile(path, "w").close(), "not a trapwidgets design"),
+        (lambda path: rewritten(path, {"format": "other"}), "not a trapwidgets design"),
+        (lambda path: rewritten(path, {"version": 2}), "version 2 is newer"),
+        (lambda path: rewritten(path, {"layout": None}), "damaged"),
+        (lambda path: rewritten(path, {"kappa": {"f64": "0.f64", "shape": [10**12]}}), "damaged"),
+    ],
+)
+def test_bad_files_name_the_file_and_the_cause(tmp_path, write, cause):
+    write(tmp_path / "bad.trap")
+    with pytest.raises(ValueError, match=rf"bad\.trap.*{cause}"):
+        tw.load(tmp_path / "bad.trap")
+
+
+def test_a_file_that_unpacks_beyond_the_limit(monkeypatch):
+    monkeypatch.setattr(archive, "MAX_UNPACKED", 50_000)
+    assert (VERSION_1 / "lattice.trap").stat().st_size < 50_000
+    with pytest.raises(ValueError, match=r"lattice\.trap.*beyond the limit"):
+        tw.load(VERSION_1 / "lattice.trap")
+
+
+@settings(max_examples=150)
+@given(st.floats(0, 1, exclude_max=True), st.integers(1, 255))
+def test_a_flipped_byte_is_noticed_or_harmless(where, flip):
+    import io
+
+    whole = (VERSION_1 / "polygons.trap").read_bytes()
+    data = bytearray(whole)
+    data[int(where * len(data))] ^= flip
+    try:
+        design = saved.read_design(io.BytesIO(data), "flipped")
+    except ValueError as error:
+        assert "flipped" in str(error)
+    else:
+        original = tw.load(VERSION_1 / "polygons.trap")
+        assert outlines(design) == outlines(original) and design.kappa == original.kappa

@@ -1,0 +1,249 @@
+"""Saved designs. The format is described in docs/file-formats.md."""
+
+import zipfile
+import zlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from trapwidgets.design import Design, GivenMetal, Suppression, Trap, checked_design
+from trapwidgets.fields.tabulated import GridField
+from trapwidgets.files.archive import read_document, read_header, write_archive
+from trapwidgets.files.atomic import PathLike, replacing
+from trapwidgets.layouts.base import Layout
+from trapwidgets.layouts.constraint import Constraint
+from trapwidgets.layouts.electrode_set import ElectrodeSet
+from trapwidgets.layouts.finite import FiniteArray
+from trapwidgets.layouts.lattice import Lattice
+from trapwidgets.layouts.site import Site
+from trapwidgets.solve.basis import Basis, GivenElectrodes
+from trapwidgets.solve.cell_patches import CellPatches
+from trapwidgets.solve.region_patches import RegionPatches
+
+FORMAT = "trapwidgets design"
+VERSION = 1
+_TRAP_LISTS = ("removed", "remaining", "minima")
+
+
+@dataclass(frozen=True)
+class _Unpolished:
+    """Outlines that could not be polished, and why."""
+
+    geometry: Geometry
+    reason: str
+
+    def sketch(self) -> Geometry:
+        return self.geometry
+
+    def exact(self) -> tuple[Geometry, str]:
+        raise ValueError(self.reason)
+
+
+def save(design: Design, path: PathLike) -> None:
+    """Store a design with its layout, constraints, pattern and polygons, by custom as `*.trap`.
+
+    If the write fails, a file already at `path` stays as it was.
+
+    Raises:
+        ValueError: if an electrode's field is written in Python, or the file would be too large.
+    """
+    try:
+        layout = _layout_entry(checked_design(design).layout)
+        with replacing(path) as scratch:
+            write_archive(scratch, _design_entry(design) | {"layout": layout})
+    except ValueError as error:
+        raise ValueError(f"cannot save {path}: {error}") from None
+
+
+def load(path: PathLike) -> Design:
+    """A design that `save` stored, exactly as it was, without solving again.
+
+    Raises:
+        ValueError: if the file is cut, damaged, foreign, too large or from a newer version.
+    """
+    with Path(path).expanduser().open("rb") as file:
+        return read_design(file, str(path))
+
+
+def read_design(file: Any, name: str) -> Design:
+    """`load` for an open binary file, which errors call `name`."""
+    try:
+        if not zipfile.is_zipfile(file):
+            file.seek(0)
+            cut = b"PK".startswith(file.read(2))
+            raise ValueError("it is cut short" if cut else "it is not a trapwidgets design")
+        with zipfile.ZipFile(file) as archive:
+            check_header(read_header(archive), FORMAT, VERSION)
+            return _design_from(read_document(archive))
+    except ValueError as error:
+        raise ValueError(f"cannot load {name}: {error}") from None
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        shapely.errors.ShapelyError,
+        EOFError,
+        OSError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        RuntimeError,
+    ) as error:
+        raise ValueError(f"cannot load {name}: it is damaged ({error!r})") from None
+
+
+def check_header(header: Any, kind: str, newest: int) -> None:
+    """Refuse a document of another kind, or of a version that is not known yet."""
+    if not isinstance(header, dict) or header.get("format") != kind:
+        raise ValueError(f"it is not a {kind}")
+    version = header.get("version")
+    if not isinstance(version, int) or version < 1:
+        raise ValueError(f"it is damaged: its format version is {version!r}")
+    if version > newest:
+        raise ValueError(
+            f"its format version {version} is newer than this trapwidgets reads ({newest}); "
+            "upgrade trapwidgets"
+        )
+
+
+def _number(value: float | None) -> float | None:
+    """JSON has no NaN."""
+    return None if value is None or np.isnan(value) else float(value)
+
+
+def _design_entry(design: Design) -> dict[str, Any]:
+    try:
+        (metal, caveat), polished = design._metal.exact(), True
+    except ValueError as error:
+        metal, caveat, polished = design._metal.sketch(), str(error), False
+    report = design.suppression
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "kappa": design.kappa,
+        "nulls": design.nulls,
+        "scale": _number(design.scale),
+        "gap": design.gap,
+        "pattern": design.pattern,
+        "squares": design._basis.squares if isinstance(design._basis, RegionPatches) else None,
+        "electrodes": {"polygons": metal, "polished": polished, "caveat": caveat},
+        "constraints": [asdict(constraint) for constraint in design.constraints],
+        "notes": design.notes,
+        "radii": design.radii,
+        "suppression": report
+        and {"cost": report.cost}
+        | {
+            key: [asdict(trap) | {"eta": _number(trap.eta)} for trap in getattr(report, key)]
+            for key in _TRAP_LISTS
+        },
+    }
+
+
+def _design_from(entry: dict[str, Any]) -> Design:
+    layout, pattern, metal = _layout_from(entry["layout"]), entry["pattern"], entry["electrodes"]
+    count, report = len(layout.sites), entry["suppression"]
+    if entry["kappa"].shape != (count,) or entry["nulls"].shape != (count, 3):
+        raise ValueError("it is damaged: its results do not match its sites")
+    basis = None if pattern is None else _basis_from(layout, entry)
+    return Design(
+        layout=layout,
+        field=layout._field_of(metal["polygons"]) if basis is None else basis.field(pattern),
+        kappa=entry["kappa"],
+        nulls=entry["nulls"],
+        scale=np.nan if entry["scale"] is None else float(entry["scale"]),
+        gap=None if entry["gap"] is None else float(entry["gap"]),
+        pattern=pattern,
+        constraints=tuple(Constraint(**constraint) for constraint in entry["constraints"]),
+        notes=tuple(map(str, entry["notes"])),
+        radii=entry["radii"] and tuple(entry["radii"]),
+        suppression=report
+        and Suppression(
+            float(report["cost"]), *(tuple(map(_trap_from, report[key])) for key in _TRAP_LISTS)
+        ),
+        _basis=basis,
+        _metal=(GivenMetal if metal["polished"] else _Unpolished)(
+            metal["polygons"], metal["caveat"]
+        ),
+    )
+
+
+def _trap_from(entry: dict[str, Any]) -> Trap:
+    unknown = entry["eta"] is None and not entry["is_null"]
+    return Trap(**(entry | {"eta": np.nan} if unknown else entry))
+
+
+def _basis_from(layout: Layout, entry: dict[str, Any]) -> Basis:
+    pattern = entry["pattern"]
+    basis: Basis
+    if isinstance(layout, Lattice):
+        basis = CellPatches(layout, pattern.shape)
+        fits = pattern.ndim > 1 and pattern.shape[2:] in ((), (2,))
+    elif isinstance(layout, ElectrodeSet):
+        basis = GivenElectrodes(layout)
+        fits = pattern.shape == (basis.size,)
+    else:
+        assert isinstance(layout, FiniteArray)
+        basis = RegionPatches(layout, entry["squares"])
+        fits = pattern.shape == (basis.size,)
+    if not (fits and pattern.size and ((pattern >= 0) & (pattern <= 1)).all()):
+        raise ValueError("it is damaged: its pattern does not fit its layout")
+    return basis
+
+
+def _named(areas: Any) -> list[dict[str, Any]]:
+    return [{"name": name, "polygons": area} for name, area in areas.items()]
+
+
+def _layout_entry(layout: Layout) -> dict[str, Any]:
+    sites = [
+        {"position": s.position.tolist(), "curvature": s.curvature.tolist()} for s in layout.sites
+    ]
+    if isinstance(layout, ElectrodeSet):
+        return {
+            "kind": "electrode set",
+            "sites": sites,
+            "electrodes": [_electrode_entry(*item) for item in layout.electrodes.items()],
+            "distance": layout.distance,
+            "bounds": layout.bounds,
+        }
+    shared = {"sites": sites, "cover": layout.cover, "reserved": _named(layout.reserved)}
+    if isinstance(layout, Lattice):
+        return {"kind": "lattice", "vectors": layout.vectors, "cell": layout.cell} | shared
+    assert isinstance(layout, FiniteArray)
+    return {"kind": "finite array", "region": layout.region} | shared
+
+
+def _electrode_entry(name: str, electrode: Any) -> dict[str, Any]:
+    if isinstance(electrode, Geometry):
+        return {"name": name, "polygons": electrode}
+    if isinstance(electrode, GridField):
+        return {"name": name, "axes": electrode.axes, "potential": electrode.values}
+    raise ValueError(
+        f"electrode {name!r} is a field written in Python, which cannot be stored. "
+        "Give it as polygons, or sample its potential on a PyVista grid."
+    )
+
+
+def _layout_from(entry: dict[str, Any]) -> Layout:
+    sites = [Site(**site) for site in entry["sites"]]
+    if entry["kind"] == "electrode set":
+        electrodes = {
+            item["name"]: item["polygons"]
+            if "polygons" in item
+            else GridField(item["axes"], item["potential"])
+            for item in entry["electrodes"]
+        }
+        return ElectrodeSet(sites, electrodes, distance=entry["distance"], bounds=entry["bounds"])
+    reserved = {item["name"]: item["polygons"] for item in entry["reserved"]}
+    options = {"cover": entry["cover"], "reserved": reserved}
+    # The constructors check the polygons, but may list their parts in another order.
+    if entry["kind"] == "lattice":
+        lattice = Lattice(entry["vectors"], sites, **options)
+        return lattice._changed(cell=entry["cell"].reshape(2, 2), _reserved=reserved)
+    if entry["kind"] == "finite array":
+        array = FiniteArray(sites, entry["region"], **options)
+        return array._changed(region=entry["region"], _reserved=reserved)
+    raise ValueError(f"it is damaged: its layout is of the unknown kind {entry['kind']!r}")
