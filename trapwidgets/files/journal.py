@@ -1,0 +1,76 @@
+"""The file from which a sweep resumes: a header line, then one line of JSON for each point."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trapwidgets.files.atomic import PathLike, replacing
+from trapwidgets.files.saved import check_header
+
+FORMAT = "trapwidgets sweep"
+VERSION = 1
+MAX_BYTES = 2**29
+
+Rows = list[dict[str, Any]]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise ValueError(
+        f"a sweep with a file needs parameters that are numbers, text or lists of them, "
+        f"got {type(value).__name__}"
+    )
+
+
+def point_key(point: dict[str, Any]) -> str:
+    """Text that is the same for the same parameters, whatever their order or number type."""
+    numbers_alike = json.loads(json.dumps(point, default=_plain), parse_int=float)
+    return json.dumps(numbers_alike, sort_keys=True)
+
+
+class Journal:
+    """The finished points of the sweeps over one layout function."""
+
+    def __init__(self, path: PathLike, function: str) -> None:
+        self._path = Path(path).expanduser()
+        self.finished: dict[str, Rows] = {}
+        if self._path.exists() and self._path.stat().st_size:
+            try:
+                self._read(function)
+            except ValueError as error:
+                raise ValueError(f"cannot resume from {path}: {error}") from None
+        else:
+            with replacing(self._path) as scratch:
+                header = {"format": FORMAT, "version": VERSION, "function": function}
+                scratch.write_bytes(json.dumps(header).encode() + b"\n")
+
+    def _read(self, function: str) -> None:
+        if self._path.stat().st_size > MAX_BYTES:
+            raise ValueError(f"it is beyond the limit of {MAX_BYTES >> 20} MiB")
+        data = self._path.read_bytes()
+        first, *lines = data.split(b"\n")
+        try:
+            header = json.loads(first)
+        except ValueError:
+            header = None
+        check_header(header, FORMAT, VERSION)
+        if header.get("function") != function:
+            raise ValueError(f"it holds a sweep of {header.get('function')}, not of {function}")
+        for line in lines:
+            try:
+                entry = json.loads(line)
+                self.finished[point_key(entry["point"])] = [dict(row) for row in entry["rows"]]
+            except (ValueError, LookupError, TypeError):
+                continue  # a write that was cut short: that point is computed again
+        if not data.endswith(b"\n"):
+            self._append(b"")
+
+    def add(self, point: dict[str, Any], rows: Rows) -> None:
+        self._append(json.dumps({"point": point, "rows": rows}, default=_plain).encode())
+
+    def _append(self, line: bytes) -> None:
+        with self._path.open("ab") as file:
+            file.write(line + b"\n")
