@@ -215,6 +215,7 @@ def test_dxf_metal_that_cannot_be_read_is_not_dropped(tmp_path):
     with pytest.raises(ValueError, match="width varies"):
         metal(dxf(tmp_path, document))
     space.delete_entity(line)
-    space.add_mesh(RF).vertices = [(0, 0, 0), (1, 0, 0), (0, 1, 0)]
+    with space.add_mesh(RF).edit_data() as mesh:
+        mesh.add_face([(0, 0, 0), (1, 0, 0), (0, 1, 0)])
     with pytest.raises(ValueError, match="holds a MESH"):
         metal(dxf(tmp_path, document))
