@@ -1,0 +1,41 @@
+"""The figures beside the 3D view."""
+
+from collections.abc import Sequence
+from html import escape
+
+from trapwidgets.analysis.depth import Depth
+from trapwidgets.design import Design, Trap
+from trapwidgets.solve.rings import kappa_hat
+from trapwidgets.views.summary import KAPPA_HAT, frequency_ratios, number
+
+
+def _across_sites(values: Sequence[float], digits: int) -> str:
+    """One value if the sites agree, else their values or their range."""
+    texts = list(dict.fromkeys(number(value, digits) for value in values))
+    if len(texts) <= 2:
+        return ", ".join(texts)
+    known = [value for value in values if value == value]
+    return f"{number(min(known), digits)} to {number(max(known), digits)}"
+
+
+def readout(design: Design, traps: Sequence[Trap] | None, depths: Sequence[Depth] | None) -> str:
+    """A row of tiles. What is still None shows as pending; empty `depths` as unknown."""
+    ratios = list(dict.fromkeys(frequency_ratios(design)))
+    depth = saddle = "…" if depths is None else "–"
+    if depths:
+        depth = _across_sites([d.eta for d in depths], 2)
+        saddle = _across_sites([d.saddle[2] for d in depths], 3)
+    tiles = {
+        "curvature κ": _across_sites(design.kappa.tolist(), 4),
+        f"κ/{KAPPA_HAT}": _across_sites((design.kappa / kappa_hat()).tolist(), 3),
+        "frequency ratios": ratios[0] + (", …" if len(ratios) > 1 else ""),
+        "depth η": depth,
+        "saddle at z": saddle,
+        "spurious" + (" traps" if design.layout.cell is None else " per cell"): (
+            "…" if traps is None else str(sum(trap.is_null for trap in traps))
+        ),
+    }
+    cells = (
+        f"<div><small>{escape(name)}</small>{escape(value)}</div>" for name, value in tiles.items()
+    )
+    return f'<div class="tw-readout">{"".join(cells)}</div>'

@@ -1,0 +1,159 @@
+"""The meshes that show a design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+import shapely
+from scipy.spatial import KDTree
+
+from trapwidgets.analysis.depth import Depth
+from trapwidgets.checks import Array
+from trapwidgets.design import Design, Trap
+from trapwidgets.geometry import wrapped
+from trapwidgets.layouts.electrode_set import ElectrodeSet
+from trapwidgets.views import meshes
+from trapwidgets.views.window import Window, has_plane, sketch, spare_metal
+
+_LONGEST_AXIS = 0.14  # of an ellipsoid, in spacings
+_DARK, _LIGHT = np.array([92, 58, 36]), np.array([255, 236, 190])
+
+
+@dataclass(eq=False)
+class Picture:
+    """Meshes by block name, and the text that appears on hovering near a point."""
+
+    window: Window
+    blocks: dict[str, pv.PolyData] = field(default_factory=dict)
+    labels: list[dict[str, Any]] = field(default_factory=list)
+
+    def label(self, points: Array, texts: Sequence[str], owners: Array) -> None:
+        pairs = zip(points.tolist(), owners, strict=True)
+        self.labels += [{"at": point, "text": texts[owner]} for point, owner in pairs]
+
+
+def draw(
+    design: Design,
+    traps: Sequence[Trap] = (),
+    depths: Sequence[Depth] = (),
+    *,
+    saddles: bool = True,
+    bonds: bool = False,
+    small: bool = False,
+) -> Picture:
+    """The electrodes and ellipsoids, with any spurious `traps` and the saddles of `depths`.
+
+    `small` shrinks the ellipsoids, which would hide a layer of the pseudopotential.
+    """
+    window = design._once(Window.around)
+    picture = Picture(window, dict(design._once(_metal)))
+    sites, owners = window.copies(design.nulls)
+    matrices = _ellipsoid_axes(design, window) * (0.3 if small else 1)
+    picture.blocks["ellipsoids"] = meshes.copies(meshes.sphere(3), sites, matrices[owners])
+    texts = [
+        f"site {index}: κ = {kappa:.4g}, z = {design.nulls[index, 2]:.3g}"
+        + (f", η = {depths[index].eta:.3g}" if depths else "")
+        for index, kappa in enumerate(design.kappa)
+    ]
+    picture.label(sites, texts, owners)
+
+    hanging, mark = [sites], 0.04 * window.spacing
+    nulls, minima = ([trap for trap in traps if trap.is_null == kind] for kind in (True, False))
+    for name, shape, size, points, texts in (
+        (
+            "spurious",
+            meshes.sphere(2),
+            mark,
+            [t.position for t in nulls],
+            [f"spurious null: κ = {t.kappa:.3g}, z = {t.position[2]:.3g}" for t in nulls],
+        ),
+        (
+            "minima",
+            meshes.octahedron(),
+            1.4 * mark,
+            [t.position for t in minima],
+            [f"minimum, no null: η = {t.eta:.3g}, z = {t.position[2]:.3g}" for t in minima],
+        ),
+        (
+            "saddles",
+            meshes.cross(),
+            mark,
+            [d.saddle for d in depths if saddles],
+            [f"escape saddle: η = {d.eta:.3g}, z = {d.saddle[2]:.3g}" for d in depths],
+        ),
+    ):
+        shown, copied = window.copies(np.array(points))
+        picture.blocks[name] = meshes.copies(shape, shown, size)
+        picture.label(shown, texts, copied)
+        hanging += [] if name == "saddles" else [shown]
+    tops = np.vstack(hanging)
+    picture.blocks["guides"] = (
+        meshes.segments(tops, tops * [1, 1, 0]) if has_plane(design) else _frame(design)
+    )
+    if bonds:
+        picture.blocks["bonds"] = _bonds(design, sites, window)
+    return picture
+
+
+def _frame(design: Design) -> pv.PolyData:
+    """The edges of the box in which three-dimensional electrodes' field was searched."""
+    assert isinstance(design.layout, ElectrodeSet) and design.layout.bounds is not None
+    return pv.Box(design.layout.bounds.T.ravel()).outline()
+
+
+def _metal(design: Design) -> dict[str, pv.PolyData]:
+    if not has_plane(design):
+        return {}
+    window, spare = design._once(Window.around), spare_metal(design)
+    rf, controls = design._once(sketch), shapely.union_all(list(spare.values()))
+    if spare:
+        controls = (controls if window.cell is None else wrapped(controls, window.cell)) - rf
+    (x0, y0), (x1, y1) = window.corners
+    blocks = {
+        "ground": pv.Box((x0, x1, y0, y1, -0.015 * window.size, -0.001 * window.size), quads=False)
+    }
+    for name, area in ("electrodes", rf), ("controls", controls):
+        tiles = meshes.copies(meshes.flat(area, 4e-4 * window.size), window.shifts())
+        blocks[name] = meshes.cropped(tiles, window.corners)
+    return blocks
+
+
+def _ellipsoid_axes(design: Design, window: Window) -> Array:
+    """For each site, the semi-axes (rows) of one equipotential that all sites share."""
+    found = ~np.isnan(design.kappa)
+    matrices = np.zeros((len(found), 3, 3))
+    if found.any():
+        curvatures, axes = np.linalg.eigh(design.field.hessian(design.nulls[found]))
+        # Ψ ∝ |Φ″·δ|², so each semi-axis is inversely as its curvature. A line of nulls is cut off.
+        sizes = np.abs(curvatures)
+        radii = 1 / np.maximum(sizes, 0.01 * sizes.max(axis=1, keepdims=True))
+        axes = axes.swapaxes(1, 2) * np.sign(np.linalg.det(axes))[:, None, None]
+        axes *= radii[..., None]
+        reach = np.linalg.norm(axes[..., 2], axis=1) / design.layout._lengths[found]
+        matrices[found] = axes * min(
+            _LONGEST_AXIS * window.spacing / radii.max(), 0.5 / reach.max()
+        )
+    return matrices
+
+
+def _bonds(design: Design, sites: Array, window: Window) -> pv.PolyData:
+    """Bars between nearest neighbours, and their shadows; lighter for a higher frequency."""
+    tree = KDTree(sites)
+    if len(sites) < 2:
+        return pv.PolyData()
+    pairs = tree.query_pairs(1.02 * tree.query(sites, 2)[0][:, 1].min(), output_type="ndarray")
+    starts, ends = sites[pairs.T]
+    along = (ends - starts) / np.linalg.norm(ends - starts, axis=1, keepdims=True)
+    frequency = np.linalg.norm(np.einsum("pij,pj->pi", design.field.hessian(starts), along), axis=1)
+    lightness = (frequency - frequency.min()) / max(np.ptp(frequency), 0.05 * frequency.max())
+    colours = _DARK + lightness[:, None] * (_LIGHT - _DARK)
+    apart = np.hypot(*along[:, :2].T) > 1e-6
+    down = [1, 1, 0]
+    return meshes.rods(
+        np.vstack([starts, starts[apart] * down]),
+        np.vstack([ends, ends[apart] * down]),
+        window.spacing * np.repeat([0.016, 0.01], [len(starts), apart.sum()]),
+        np.vstack([colours, colours[apart]]),
+    )

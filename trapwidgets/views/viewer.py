@@ -1,0 +1,73 @@
+"""The 3D view: PyVista meshes, drawn in the browser by three.js.
+
+Meshes travel as binary buffers on the widget's own channel, so the kernel needs no
+OpenGL, no X server and no port.
+"""
+
+from typing import Any
+
+import anywidget
+import numpy as np
+import pyvista as pv
+import traitlets
+
+from trapwidgets.views.scene import Picture
+from trapwidgets.views.style import BLOCKS, STATIC
+
+
+class Viewer(anywidget.AnyWidget):
+    """Shows `scene`, whose blocks stay the same objects while their contents change."""
+
+    _esm = (STATIC / "viewer.js").read_text("utf-8")
+    _css = (STATIC / "widgets.css").read_text("utf-8")
+    picture = traitlets.Dict().tag(sync=True)
+    busy = traitlets.Unicode().tag(sync=True)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._blocks = {name: pv.PolyData() for name in BLOCKS}
+        self.scene = pv.MultiBlock(self._blocks)
+        self._count = 0
+
+    def show(self, picture: Picture, caption: str = "") -> None:
+        """Replace the contents of all blocks, and send them in one message."""
+        for name, block in self._blocks.items():
+            block.copy_from(picture.blocks.get(name, pv.PolyData()), deep=False)
+        self._count += 1
+        marks = self._blocks["ellipsoids"]
+        self.picture = {
+            "count": self._count,
+            "blocks": [_packed(name, mesh) for name, mesh in self._blocks.items() if mesh.n_points],
+            "labels": picture.labels,
+            "caption": caption,
+            "window": picture.window.corners.tolist(),
+            "heights": list(marks.bounds[4:]) if marks.n_points else [0, 0],
+        }
+
+    def plotter(self, **options: Any) -> pv.Plotter:
+        plotter = pv.Plotter(**options)
+        for name, mesh in self._blocks.items():
+            colour, opacity, _ = BLOCKS[name]
+            coloured = "colours" in mesh.point_data
+            look = {"scalars": "colours", "rgb": True} if coloured else {"color": colour}
+            # Empty blocks are added too: they may fill later.
+            plotter.theme.allow_empty_mesh = True
+            plotter.add_mesh(mesh, name=name, opacity=opacity, **look)
+        return plotter
+
+
+def _packed(name: str, mesh: pv.PolyData) -> dict[str, Any]:
+    colour, opacity, legend = BLOCKS[name]
+    lines = mesh.n_lines > 0
+    indices = mesh.lines.reshape(-1, 3)[:, 1:] if lines else mesh.regular_faces
+    colours = mesh.point_data.get("colours")
+    return {
+        "name": name,
+        "colour": colour,
+        "opacity": opacity,
+        "legend": legend,
+        "lines": lines,
+        "points": np.asarray(mesh.points, "<f4").tobytes(),
+        "indices": np.asarray(indices, "<u4").tobytes(),
+        "colours": None if colours is None else np.asarray(colours).tobytes(),
+    }

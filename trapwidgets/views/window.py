@@ -1,0 +1,100 @@
+"""The part of the plane that a picture shows, and the lattice's copies within it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from shapely import Geometry
+
+from trapwidgets.checks import Array
+from trapwidgets.design import Design
+from trapwidgets.geometry import cell_area, reduced, shortest
+from trapwidgets.layouts.electrode_set import ElectrodeSet
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A rectangle `corners` (2, 2), and the nearest-neighbour distance that sizes its marks."""
+
+    corners: Array
+    cell: Array | None
+    spacing: float
+
+    @classmethod
+    def around(cls, design: Design, width: float | None = None) -> "Window":
+        """A few cells of a lattice, or all of a finite design; else a square of this `width`."""
+        layout, cell = design.layout, design.layout.cell
+        sites = layout.positions
+        distances = np.linalg.norm(shortest(sites[:, None] - sites, cell), axis=-1)
+        spacing = distances[distances > 0].min(initial=np.inf)
+        if cell is not None:
+            spacing = min(spacing, np.linalg.norm(reduced(cell)[0]))
+            half = max(1.75 * spacing, 1.1 * cell_area(cell) ** 0.5)
+            corners = sites[0, :2] + half * np.array([[-1], [1]])
+        else:
+            length = layout._lengths.max()
+            spacing = min(spacing, 3 * length)
+            metal = design._once(sketch)
+            points = (
+                sites[:, :2]
+                if metal.is_empty
+                else np.vstack([sites[:, :2], np.reshape(metal.bounds, (2, 2))])
+            )
+            if isinstance(layout, ElectrodeSet) and layout.bounds is not None:
+                points = np.vstack([points, layout.bounds[:, :2]])
+            # Long rails would leave the ions too small to see.
+            points = points.clip(
+                sites[:, :2].min(0) - 12 * length, sites[:, :2].max(0) + 12 * length
+            )
+            corners = np.array([points.min(0), points.max(0)])
+            corners += 0.06 * np.ptp(corners, axis=0).max() * np.array([[-1], [1]])
+        if width is not None:
+            corners = corners.mean(axis=0) + width / 2 * np.array([[-1], [1]])
+        return cls(corners, cell, float(spacing))
+
+    @property
+    def size(self) -> float:
+        return float(np.ptp(self.corners, axis=0).max())
+
+    def cells(self) -> tuple[range, range]:
+        """The indices of the lattice cells that may reach into the window."""
+        if self.cell is None:
+            return range(1), range(1)
+        corners = np.array(np.meshgrid(*self.corners.T)).reshape(2, -1).T @ np.linalg.inv(self.cell)
+        low, high = np.floor(corners.min(0)).astype(int), np.ceil(corners.max(0)).astype(int)
+        return range(low[0], high[0]), range(low[1], high[1])
+
+    def shifts(self) -> Array:
+        """The origins of those cells, shape (S, 3)."""
+        if self.cell is None:
+            return np.zeros((1, 3))
+        indices = np.array(np.meshgrid(*self.cells())).reshape(2, -1).T
+        return np.pad(indices @ self.cell, ((0, 0), (0, 1)))
+
+    def copies(self, points: Array) -> tuple[Array, Array]:
+        """The copies (C, 3) of points (P, 3) that are in view, and the point that each copies."""
+        points = np.reshape(points, (-1, 3))
+        if self.cell is None:
+            shown = np.flatnonzero(~np.isnan(points[:, 0]))
+            return points[shown], shown
+        home = np.floor(points[:, :2] @ np.linalg.inv(self.cell)) @ self.cell
+        every = points - np.pad(home, ((0, 0), (0, 1))) + self.shifts()[:, None]
+        rim = 0.03 * self.spacing
+        inside = (every[..., :2] > self.corners[0] + rim) & (every[..., :2] < self.corners[1] - rim)
+        return every[inside.all(axis=-1)], np.nonzero(inside.all(axis=-1))[1]
+
+
+def sketch(design: Design) -> Geometry:
+    """The rf metal, quickly and well enough to draw."""
+    return design._metal.sketch()
+
+
+def has_plane(design: Design) -> bool:
+    """Whether there is metal to draw: electrodes given as fields have no shape."""
+    return not isinstance(design.layout, ElectrodeSet) or bool(design.layout._polygons)
+
+
+def spare_metal(design: Design) -> Mapping[str, Geometry]:
+    """The named polygons that are not, or need not be, at rf."""
+    layout = design.layout
+    return layout._polygons if isinstance(layout, ElectrodeSet) else layout.reserved

@@ -1,0 +1,170 @@
+// The three.js side of the view: meshes, lights and the camera. z is up.
+import {
+  BufferAttribute, BufferGeometry, Color, DirectionalLight, DoubleSide, Group, HemisphereLight,
+  LineBasicMaterial, LineSegments, Mesh, MeshBasicMaterial, MeshLambertMaterial, MeshPhongMaterial,
+  PerspectiveCamera, SRGBColorSpace, Scene, Vector3, WebGLRenderer,
+} from "three";
+import { OrbitControls } from "three/addons/controls/OrbitControls.js";
+
+const DIRECTIONS = { oblique: [0.26, -1, 0.66], top: [0, -1e-4, 1], side: [0, -1, 0.02] };
+const UNLIT = ["electrodes", "controls", "slice"];
+const FACETED = ["minima", "saddles", "ground"];
+
+// Buffers arrive as views at any offset, and typed arrays need an aligned one.
+const typed = (Type, view) =>
+  new Type(view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength));
+
+function geometryOf(block) {
+  const geometry = new BufferGeometry();
+  geometry.setAttribute("position", new BufferAttribute(typed(Float32Array, block.points), 3));
+  geometry.setIndex(new BufferAttribute(typed(Uint32Array, block.indices), 1));
+  if (block.colours) {
+    const colours = Float32Array.from(typed(Uint8Array, block.colours), (byte) => byte / 255);
+    const colour = new Color();
+    for (let i = 0; i < colours.length; i += 3) {
+      colour.setRGB(colours[i], colours[i + 1], colours[i + 2], SRGBColorSpace).toArray(colours, i);
+    }
+    geometry.setAttribute("color", new BufferAttribute(colours, 3));
+  }
+  if (!block.lines && ![...UNLIT, ...FACETED].includes(block.name)) geometry.computeVertexNormals();
+  return geometry;
+}
+
+function materialOf({ name, colour, colours, opacity, lines }) {
+  if (lines) return new LineBasicMaterial({ color: colour });
+  const look = {
+    color: colours ? "white" : colour, vertexColors: Boolean(colours), side: DoubleSide,
+    opacity, transparent: opacity < 1, depthWrite: opacity > 0.5,
+  };
+  if (UNLIT.includes(name)) return new MeshBasicMaterial(look);
+  if (FACETED.includes(name)) return new MeshLambertMaterial({ ...look, flatShading: true });
+  return new MeshPhongMaterial({ ...look, shininess: 60, specular: 0x333333 });
+}
+
+export class Stage {
+  constructor(canvas) {
+    this.renderer = new WebGLRenderer({ canvas, antialias: true, alpha: true });
+    this.camera = new PerspectiveCamera(26);
+    this.camera.up.set(0, 0, 1);
+    const sky = new HemisphereLight("white", "#70747c", 2.1);
+    sky.position.set(0, 0, 1);
+    const sun = new DirectionalLight("white", 1.25);
+    sun.position.set(-0.4, -0.7, 1);
+    this.content = new Group();
+    this.scene = new Scene().add(sky, sun, this.content);
+    this.objects = new Map();
+    this.direction = "oblique";
+    this.controls = new OrbitControls(this.camera, canvas);
+    this.controls.addEventListener("change", () => this.request());
+    this.controls.addEventListener("start", () => (this.steered = true));
+  }
+
+  /** Replace the geometries. Materials stay, so that no shader is compiled again. */
+  show(picture) {
+    for (const object of this.objects.values()) object.visible = false;
+    for (const block of picture.blocks) {
+      if (!this.objects.has(block.name)) {
+        const object = new (block.lines ? LineSegments : Mesh)(undefined, materialOf(block));
+        this.objects.set(block.name, object);
+        this.content.add(object);
+      }
+      const object = this.objects.get(block.name);
+      object.geometry.dispose();
+      object.geometry = geometryOf(block);
+      object.visible = true;
+    }
+    // Scaled about the window's centre, so that the camera works in any unit of length.
+    const [[x0, y0], [x1, y1]] = picture.window;
+    const size = Math.max(x1 - x0, y1 - y0) / 2;
+    const plane = picture.blocks.some((block) => block.name === "ground");
+    const [low, high] = picture.heights;
+    const floor = plane ? 0 : (low + high) / 2;
+    this.content.scale.setScalar(1 / size);
+    this.content.position.set(-(x0 + x1) / 2 / size, -(y0 + y1) / 2 / size, -floor / size);
+    this.content.updateMatrixWorld();
+    this.top = plane ? high / size : 1;
+    this.bottom = plane ? 0 : -1;
+    // Once the user has moved the camera it is theirs. Until then it keeps the ions in view.
+    if (!this.steered && !(Math.abs(this.top - this.fittedTop) < 0.3)) this.look(this.direction);
+    this.request();
+  }
+
+  /** Frame the whole scene from a named direction. */
+  look(direction) {
+    const { camera, controls } = this;
+    this.direction = direction;
+    this.steered = false;
+    this.fittedTop = this.top;
+    const top = Math.max(this.top + 0.15, 0.4);
+    const centre = new Vector3(0, 0, direction === "side" ? (top + this.bottom) / 2 : (top + this.bottom) / 2 - 0.22);
+    const toward = new Vector3(...DIRECTIONS[direction]).normalize();
+    const right = new Vector3().crossVectors(camera.up, toward).normalize();
+    const up = new Vector3().crossVectors(toward, right);
+    const slope = 0.96 * Math.tan((camera.fov * Math.PI) / 360);
+    let distance = 0;
+    for (const x of [-1, 1]) for (const y of [-1, 1]) for (const z of [this.bottom, top]) {
+      const inset = z === top ? 0.75 : 1;
+      const corner = new Vector3(x * inset, y * inset, z).sub(centre);
+      const across = Math.max(Math.abs(corner.dot(up)), Math.abs(corner.dot(right)) / camera.aspect);
+      distance = Math.max(distance, corner.dot(toward) + across / slope);
+    }
+    controls.target.copy(centre);
+    camera.position.copy(centre).addScaledVector(toward, distance);
+    controls.update();
+    this.request();
+  }
+
+  /** Turn about the target by these angles in radians, and move away by a factor. */
+  nudge(azimuth, elevation, zoom) {
+    const offset = this.camera.position.clone().sub(this.controls.target);
+    const polar = offset.angleTo(this.camera.up);
+    const right = new Vector3().crossVectors(this.camera.up, offset).normalize();
+    offset.applyAxisAngle(right, Math.min(Math.max(polar - elevation, 0.01), 3.13) - polar);
+    offset.applyAxisAngle(this.camera.up, azimuth).multiplyScalar(zoom);
+    this.camera.position.copy(this.controls.target).add(offset);
+    this.steered = true;
+    this.controls.update();
+  }
+
+  resize(width, height, density = Math.min(devicePixelRatio, 2)) {
+    if (!width || !height) return;
+    this.renderer.setPixelRatio(density);
+    this.renderer.setSize(width, height, false);
+    this.camera.aspect = width / height;
+    if (!this.steered && this.top !== undefined) this.look(this.direction);
+    this.draw();
+  }
+
+  /** Where a point in layout units appears, with x and y from −1 to 1. */
+  project(point) {
+    return this.content.localToWorld(new Vector3(...point)).project(this.camera);
+  }
+
+  request() {
+    this.frame ??= requestAnimationFrame(() => {
+      this.frame = undefined;
+      this.draw();
+    });
+  }
+
+  draw() {
+    // A tight range of depths keeps the metal clear of the ground just below it.
+    const distance = this.camera.position.length();
+    this.camera.near = Math.max(distance - 4, distance / 50);
+    this.camera.far = distance + 8;
+    this.camera.updateProjectionMatrix();
+    this.renderer.render(this.scene, this.camera);
+    this.onDraw?.();
+  }
+
+  dispose() {
+    cancelAnimationFrame(this.frame);
+    for (const object of this.objects.values()) {
+      object.geometry.dispose();
+      object.material.dispose();
+    }
+    this.controls.dispose();
+    this.renderer.dispose();
+    this.renderer.forceContextLoss(); // browsers allow only a few contexts at a time
+  }
+}

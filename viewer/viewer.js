@@ -1,0 +1,113 @@
+// The 3D view's page: the canvas, and the legend, buttons and hover text that lie over it.
+import { saveBlob } from "./save.js";
+import { Stage } from "./stage.js";
+
+const STEP = 0.12;
+const KEYS = {
+  ArrowLeft: [STEP, 0, 1], ArrowRight: [-STEP, 0, 1], ArrowUp: [0, STEP, 1], ArrowDown: [0, -STEP, 1],
+  "+": [0, 0, 0.9], "=": [0, 0, 0.9], "-": [0, 0, 1 / 0.9],
+};
+
+function add(parent, tag, className, text = "") {
+  const element = Object.assign(document.createElement(tag), { className, textContent: text });
+  parent.append(element);
+  return element;
+}
+
+function fillLegend(legend, picture) {
+  legend.replaceChildren();
+  for (const block of picture.blocks.filter((block) => block.legend)) {
+    const item = add(legend, "span", "");
+    add(item, "i", `tw-mark-${block.name}`).style.background = block.colour;
+    item.append(block.legend);
+  }
+  if (picture.caption) add(legend, "span", "", picture.caption);
+}
+
+function hover(stage, canvas, tip, labels, event) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  let best = { distance: 16 };
+  for (const { at, text } of labels) {
+    const seen = stage.project(at);
+    const [x, y] = [((1 + seen.x) * width) / 2, ((1 - seen.y) * height) / 2];
+    const distance = Math.hypot(x - event.offsetX, y - event.offsetY);
+    if (distance < best.distance && Math.abs(seen.z) < 1) best = { distance, text, x, y };
+  }
+  tip.hidden = !best.text || event.buttons > 0;
+  if (tip.hidden) return;
+  tip.textContent = best.text;
+  tip.style.left = `${Math.max(0, Math.min(best.x + 12, width - tip.offsetWidth))}px`;
+  tip.style.top = `${Math.max(0, best.y - 34)}px`;
+}
+
+function render({ model, el }) {
+  const root = add(el, "div", "tw-viewer");
+  const canvas = add(root, "canvas", "");
+  let stage;
+  try {
+    stage = new Stage(canvas);
+  } catch {
+    root.replaceChildren();
+    add(root, "p", "tw-error", "The 3D view needs WebGL, which this browser does not offer. tw.plot(design) works without.");
+    return;
+  }
+  canvas.tabIndex = 0;
+  canvas.setAttribute("role", "img");
+  canvas.setAttribute("aria-label", "The electrodes and traps in 3D. Arrow keys turn them; plus and minus zoom.");
+  root.dataset.lmSuppressShortcuts = "true"; // or JupyterLab takes the arrow keys
+  const [legend, tools, busy, tip] = ["legend", "tools", "busy", "tip"].map((name) => add(root, "div", `tw-${name}`));
+  busy.setAttribute("role", "status");
+  tip.hidden = true;
+
+  const fit = (density) => stage.resize(root.clientWidth, root.clientHeight, density);
+  const savePng = () => {
+    fit(3);
+    canvas.toBlob((blob) => saveBlob(blob, "trap.png"));
+    fit();
+  };
+  for (const [text, title, action] of [
+    ["3D", "Look from an angle", () => stage.look("oblique")],
+    ["Top", "Look from above", () => stage.look("top")],
+    ["Side", "Look along y", () => stage.look("side")],
+    ["PNG", "Download this picture", savePng],
+  ]) {
+    Object.assign(add(tools, "button", "", text), { title, onclick: action });
+  }
+  canvas.addEventListener("keydown", (event) => {
+    if (!KEYS[event.key] || event.ctrlKey || event.metaKey) return;
+    event.preventDefault();
+    event.stopPropagation();
+    stage.nudge(...KEYS[event.key]);
+  });
+  canvas.addEventListener("pointermove", (event) => hover(stage, canvas, tip, model.get("picture").labels ?? [], event));
+  canvas.addEventListener("pointerleave", () => (tip.hidden = true));
+  canvas.addEventListener("contextmenu", (event) => event.stopPropagation());
+
+  const showPicture = () => {
+    const picture = model.get("picture");
+    if (!picture.blocks) return;
+    stage.show(picture);
+    fillLegend(legend, picture);
+    tip.hidden = true;
+  };
+  const showBusy = () => (busy.textContent = model.get("busy"));
+  // What was last drawn, and from where, for those who drive the page.
+  stage.onDraw = () => {
+    root.dataset.drawn = model.get("picture").count;
+    root.dataset.camera = stage.camera.position.toArray().map((x) => x.toFixed(4));
+  };
+  model.on("change:picture", showPicture);
+  model.on("change:busy", showBusy);
+  const observer = new ResizeObserver(() => fit());
+  observer.observe(root);
+  showPicture();
+  showBusy();
+  return () => {
+    model.off("change:picture", showPicture);
+    model.off("change:busy", showBusy);
+    observer.disconnect();
+    stage.dispose();
+  };
+}
+
+export default { render };
