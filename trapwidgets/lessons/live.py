@@ -1,0 +1,80 @@
+"""A matplotlib figure that follows its sliders."""
+
+import base64
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import ipywidgets as ipw
+from matplotlib.figure import Figure
+
+from trapwidgets.views import controls
+from trapwidgets.views.plots import png
+from trapwidgets.views.summary import alert, paragraphs
+from trapwidgets.views.worker import Worker
+
+
+class LiveFigure(ipw.VBox):
+    """Sliders above a figure and a sentence. `wait()` returns once they show the latest setting.
+
+    Attributes:
+        caption: that sentence.
+        error: why the latest setting could not be shown, or "".
+    """
+
+    # For each trait: its label, and the slider's least value, most value and step.
+    _sliders: ClassVar[dict[str, tuple[str, tuple[float, float, float]]]]
+
+    def __init__(self, **settings: Any) -> None:
+        if unknown := set(settings) - set(self._sliders):
+            raise TypeError(f"{type(self).__name__} has no setting {unknown.pop()!r}")
+        super().__init__(**settings)
+        self._image = ipw.Image(layout={"width": "100%", "max_width": "900px"})
+        self._text, self._worker = ipw.HTML(), Worker(self._refuse)
+        sliders = [controls.slider(self, name, *look) for name, look in self._sliders.items()]
+        for slider in sliders:
+            slider.layout.width = "295px"
+        self.children = [
+            ipw.HBox(sliders, layout={"flex_flow": "row wrap"}),
+            self._image,
+            self._text,
+        ]
+        self._job()()
+        self.observe(lambda _: self._worker.submit(self._job()), list(self._sliders))
+
+    def _draw(self, figure: Figure, *settings: Any) -> str:
+        """Draw for the sliders' values, and return the caption."""
+        raise NotImplementedError
+
+    def _job(self) -> Callable[..., None]:
+        settings = [getattr(self, name) for name in self._sliders]
+
+        def job(*_: Any) -> None:
+            # Fixed margins: a layout engine would take longer than the physics.
+            figure = Figure(figsize=(9, 3.2))
+            figure.subplots_adjust(0.075, 0.15, 0.97, 0.9, 0.32)
+            self.caption, self.error = self._draw(figure, *settings), ""
+            self._image.value, self._text.value = png(figure), paragraphs([self.caption])
+
+        return job
+
+    def _refuse(self, error: Exception) -> None:
+        self.error = str(error)
+        self._text.value = alert(
+            f"{self.error}. The figure is that of the last setting that worked."
+        )
+
+    def wait(self, timeout: float | None = None) -> None:
+        self._worker.wait(timeout)
+
+    def close(self) -> None:
+        if self.comm is not None and hasattr(self, "_worker"):
+            self._worker.submit(None)
+            controls.close_all(self)
+        super().close()
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        picture = base64.b64encode(self._image.value).decode()
+        return super()._repr_mimebundle_(**options) | {
+            "text/plain": self.caption,
+            "image/png": picture,
+        }
