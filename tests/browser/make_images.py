@@ -1,0 +1,25 @@
+"""Make the README's pictures from the notebooks: `./run images`."""
+
+import tempfile
+from pathlib import Path
+
+import nbformat
+from conftest import LAPTOP, NOTEBOOKS, Lab, chromium, serve
+from nbclient import NotebookClient
+
+IMAGES = NOTEBOOKS.parent / "docs" / "images"
+
+for name in "fig1", "fig2":
+    notebook = nbformat.read(NOTEBOOKS / "paper" / f"{name}.ipynb", 4)
+    target = str(IMAGES / f"{name}.png")
+    notebook.cells.append(nbformat.v4.new_code_cell(f"figure.savefig({target!r}, dpi=150)"))
+    NotebookClient(notebook).execute()
+
+with tempfile.TemporaryDirectory() as home, serve(Path(home)) as server, chromium() as browser:
+    for path, selector in ("explorer", ".tw-bench"), ("paper/fig3", ".tw-viewer"):
+        lab = Lab(
+            browser.new_page(viewport=LAPTOP | {"height": 1000}, device_scale_factor=1.5), server
+        )
+        lab.open(f"{path}.ipynb")
+        lab.settled()
+        lab.page.locator(selector).screenshot(path=IMAGES / f"{Path(path).name}.png")

@@ -1,0 +1,156 @@
+"""What a user sees: a notebook that runs proves nothing about the picture."""
+
+import io
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from playwright.sync_api import expect
+
+import trapwidgets as tw
+
+expect.set_options(timeout=90_000)
+EXPLORER = 'import trapwidgets as tw\nexplorer = tw.Explorer("square", 0.3)\nexplorer'
+
+
+def pixels(viewer):
+    return imread(io.BytesIO(viewer.screenshot()))[..., :3]
+
+
+def blue_share(image):
+    return (np.abs(image - np.array([0x3B, 0x7A, 0xD1]) / 255).max(axis=-1) < 0.03).mean()
+
+
+def drag(page, start, moves):
+    page.mouse.move(*start)
+    page.mouse.down()
+    for move in moves:
+        page.mouse.move(start[0] + move[0], start[1] + move[1])
+        yield
+    page.mouse.up()
+
+
+def centre(locator):
+    box = locator.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def test_the_picture_follows_a_dragged_slider_and_the_camera_stays(lab):
+    lab.open("explorer.ipynb")
+    viewer, page = lab.settled(), lab.page
+    expect(page.locator(".tw-readout")).to_contain_text("0.002015")
+    bench = page.locator(".tw-bench").bounding_box()
+    assert bench["x"] + bench["width"] <= 1366 and bench["y"] + bench["height"] <= 745
+
+    first_camera = viewer.get_attribute("data-camera")
+    list(drag(page, centre(viewer), [(30, 10), (60, 20)]))
+    expect(viewer).not_to_have_attribute("data-camera", first_camera)
+    camera, before = lab.settled().get_attribute("data-camera"), pixels(viewer)
+    assert blue_share(before) > 0.05
+    viewer.locator("canvas").evaluate("canvas => canvas.marked = true")
+
+    handle = lab.control("z/d").locator(".noUi-handle")
+    drawn = viewer.get_attribute("data-drawn")
+    for _ in drag(page, centre(handle), [(-12, 0), (-24, 0), (-36, 0)]):
+        expect(viewer).not_to_have_attribute("data-drawn", drawn)  # with the button still down
+        drawn = viewer.get_attribute("data-drawn")
+    height = float(lab.control("z/d").locator(".widget-readout").inner_text())
+    kappa = tw.optimize(tw.Lattice.preset("triangular", height)).kappa[0]
+    assert height < 0.5
+    expect(page.locator(".tw-readout")).to_contain_text(f"{kappa:.4g}")
+    after = pixels(lab.settled())
+    assert (np.abs(after - before).max(axis=-1) > 0.2).mean() > 0.05
+    assert viewer.get_attribute("data-camera") == camera
+    assert viewer.locator("canvas").evaluate("canvas => canvas.marked")
+    assert not lab.errors
+
+
+def test_an_impossible_setting_shows_its_reason(lab):
+    lab.open(lab.server.write(EXPLORER))
+    lab.type_into("z/d", "0.2")
+    expect(lab.page.locator(".tw-readout")).to_contain_text("0.2043")
+    before = pixels(lab.settled())
+    lab.control("lattice").locator("select").select_option("bilayer")
+    expect(lab.page.locator(".tw-error")).to_contain_text("must exceed 0.289")
+    assert np.array_equal(pixels(lab.settled()), before)
+
+
+def test_two_explorers_and_a_second_run(lab):
+    lab.open(lab.server.write(EXPLORER, 'tw.Explorer("kagome", 0.5)'))
+    lab.settled(1)
+    lab.run_all()
+    lab.type_into("z/d", "0.5")
+    readouts = lab.page.locator(".tw-readout")
+    expect(readouts).to_have_count(2)
+    expect(readouts.nth(0)).to_contain_text("0.04162")
+    expect(readouts.nth(1)).to_contain_text("0.0707")
+    assert all(blue_share(pixels(lab.settled(index))) > 0.05 for index in (0, 1))
+    assert not lab.errors
+
+
+def test_keyboard_views_and_hover(lab):
+    lab.open(lab.server.write(EXPLORER))
+    viewer, page = lab.settled(), lab.page
+    lab.control("z/d").locator(".noUi-handle").press("ArrowRight")
+    expect(lab.control("z/d").locator(".widget-readout")).to_have_text("0.31")
+    camera = lab.settled().get_attribute("data-camera")
+    viewer.locator("canvas").press("ArrowUp")
+    expect(viewer).not_to_have_attribute("data-camera", camera)
+
+    page.locator(".tw-side .lm-TabBar-tab").first.press("ArrowRight")
+    page.keyboard.press("Enter")
+    expect(lab.control("ion")).to_be_visible()
+
+    viewer.get_by_role("button", name="Top").press("Enter")
+    x, y, z = map(float, lab.settled().get_attribute("data-camera").split(","))
+    assert np.hypot(x, y) < 0.01 * z
+    page.mouse.move(*centre(viewer))
+    expect(viewer.locator(".tw-tip")).to_contain_text("site 0: κ = 0.12")
+    viewer.get_by_role("button", name="Side").click()
+    x, y, z = map(float, lab.settled().get_attribute("data-camera").split(","))
+    assert abs(z) < 0.2 * abs(y)
+
+
+def test_downloads_and_upload(lab, tmp_path):
+    lab.open(lab.server.write(EXPLORER))
+    page = lab.page
+    lab.settled()
+    lab.tab("Files")
+    files = {}
+    for button in "Download the design", "Download the mask", "PNG":
+        with page.expect_download() as download:
+            page.get_by_role("button", name=button).click()
+        files[button] = tmp_path / download.value.suggested_filename
+        download.value.save_as(files[button])
+    design = tw.load(files["Download the design"])
+    assert design.kappa[0] == pytest.approx(0.12741, rel=3e-3)
+    mask = tw.read_electrodes(files["Download the mask"], unit=100e-6)
+    assert tw.evaluate(design.layout, mask).kappa == pytest.approx(design.kappa, rel=3e-3)
+    assert blue_share(imread(files["PNG"])[..., :3]) > 0.05
+
+    tw.save(tw.isolated_ring(), tmp_path / "ring.trap")
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Open a design").click()
+    chooser.value.set_files(tmp_path / "ring.trap")
+    expect(page.locator(".tw-readout")).to_contain_text("0.2979")
+
+
+def test_picking_a_point_of_a_sweep(lab):
+    source = 'import trapwidgets as tw\ntw.SweepExplorer(lattice="square", height=[0.3, 0.4, 0.5])'
+    lab.open(lab.server.write(source))
+    dots = lab.page.locator(".tw-chart circle")
+    expect(dots).to_have_count(6)
+    dots.nth(2).click()
+    expect(lab.page.locator(".tw-readout")).to_contain_text("0.04162")
+    lab.page.locator(".tw-chart").press("ArrowLeft")
+    expect(lab.page.locator(".tw-readout")).to_contain_text("0.07408")
+
+
+def test_the_classroom_page_has_no_code(voila):
+    voila.page.goto(voila.server.url("voila/render/explorer.ipynb"))
+    before = pixels(voila.settled())
+    assert blue_share(before) > 0.05
+    assert "tw.Explorer(" not in voila.page.locator("body").inner_text()
+    voila.type_into("z/d", "0.3")
+    expect(voila.page.locator(".tw-readout")).to_contain_text("0.1067")
+    assert (np.abs(pixels(voila.settled()) - before).max(axis=-1) > 0.2).mean() > 0.05
