@@ -161,9 +161,10 @@ def explorer():
 def analyses():
     for case in FIG_2:
         solve = partial(tw.optimize, tw.Lattice.preset(*case))
-        one = timed(solve, 15)
         for analysis in tw.trap_depth, tw.suppress_spurious:
-            seconds = timed(analysis, prepare=lambda solve=solve: [solve()])
+            # In turns, so that a change in the machine's speed affects both alike.
+            pairs = [(timed(solve, 3), timed(partial(analysis, solve()), 1)) for _ in range(11)]
+            one, seconds = np.median(pairs, axis=0)
             name = f"{analysis.__name__}, {case[0]} {case[1]}"
             report(
                 name,

@@ -36,6 +36,7 @@ class Depth:
 def trap_depth(design: Design) -> list[Depth]:
     """The depth of each site's trap. A pass to a neighbouring trap is not an escape."""
     trapping = ~np.isnan(checked_design(design).kappa)
+    design._once(Landscape).surround(range(trapping.sum()))
     return [
         basin_depth(design, int(basin)) if traps else Depth(np.nan, np.full(3, np.nan))
         for traps, basin in zip(trapping, np.cumsum(trapping) - 1, strict=True)

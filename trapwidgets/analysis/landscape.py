@@ -6,7 +6,7 @@ barrier belongs to a real path. A flood on the grid alone overshoots in narrow v
 
 import heapq
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -50,6 +50,7 @@ class Landscape:
         self.levels = np.zeros(self.nulls)
         self._passes: list[Pass] = []
         self._saddles = np.empty((0, 3))
+        self._straight_up: dict[int, float] = {}  # the highest level above a basin
         self._lock = threading.RLock()
 
         seeds, levels = map(np.concatenate, zip(*map(_stationary_seeds, found.slabs), strict=True))
@@ -71,13 +72,14 @@ class Landscape:
         self._explored = self._walls_explored = 0.0
         self._explore(0.15 * (length * np.abs(curvatures).max(initial=0)) ** 2 or np.inf)
 
-    def slope(self, points: Array) -> tuple[Array, Array, Array]:
+    def slope(self, points: Array, rough: bool = False) -> tuple[Array, Array, Array]:
         """|∇Φ|² (P,), with half its gradient (P, 3) and half its Hessian (P, 3, 3)."""
-        gradient, hessian = self._field._expansion(points)
+        field = self._field._rough if rough else self._field
+        gradient, hessian = field._expansion(points)
         strength = np.linalg.norm(gradient, axis=1)
         step = 1e-4 * self._space.spacing(points)
         ahead = points + gradient * (step / np.maximum(strength, np.finfo(float).tiny))[:, None]
-        change = (self._field._expansion(ahead)[1] - hessian) * (strength / step)[:, None, None]
+        change = (field._expansion(ahead)[1] - hessian) * (strength / step)[:, None, None]
         return strength**2, np.einsum("pij,pj->pi", hessian, gradient), hessian @ hessian + change
 
     def _join_close_nulls(self) -> None:
@@ -111,7 +113,8 @@ class Landscape:
         """Add the minima and passes to which the seeds lead."""
         space = self._space
         spacing = space.spacing(seeds)
-        points = converge(lambda at: self.slope(at)[1:], seeds, spacing, limits(space))
+        exact, draft = (lambda at: self.slope(at)[1:]), (lambda at: self.slope(at, True)[1:])
+        points = converge(exact, seeds, spacing, limits(space), draft=draft)
         points = points[
             distinct(points, 1e-2 * spacing, space.cell, np.vstack([self.basins, self._saddles]))
         ]
@@ -227,20 +230,39 @@ class Landscape:
                 ends[index] = self._basin_at(points[index], before[index])
         return ends
 
+    def surround(self, basins: Iterable[int]) -> None:
+        """Look for the passes close to these basins. It is quicker for many at once."""
+        space, seeds = self._space, [np.empty((0, 3))]
+        with self._lock:
+            for basin in sorted(set(basins) - set(self._straight_up)):
+                start = self.basins[basin]
+                spacing = space.spacing(start[None])[0]
+                reach = max(0.02 * spacing, space.high[2] - start[2])
+                rises = np.append(0, np.geomspace(0.02 * spacing, reach, 60))
+                line = start + np.outer(rises, [0, 0, 1])
+                levels = (self._field._at(line, GRADIENT) ** 2).sum(axis=1)
+                self._straight_up[basin] = levels.max()
+                seeds.append(line[local_minima(-levels)[:, 0]])
+                if basin >= self.nulls:  # a shallow minimum's saddle is closer than the grid shows
+                    softest = np.linalg.eigh(self.slope(start[None])[2][0])[1][:, 0]
+                    steps = np.outer([1, -1], [0.1, 0.3, 0.8, 2]).reshape(-1, 1)
+                    around = start + steps * softest * spacing
+                    seeds.append(around[space.contains(around)])
+            self._follow(np.vstack(seeds))
+
     def escape(self, basin: int, is_goal: Goal) -> Pass | None:
         """`barrier` for a goal that includes infinity, checked against the way straight up.
 
         None if no pass is found that is as low as that way.
         """
-        space, start = self._space, self.basins[basin]
-        nearest = 0.02 * space.spacing(start[None])[0]
-        rises = np.append(0, np.geomspace(nearest, max(nearest, space.high[2] - start[2]), 60))
-        points = start + np.outer(rises, [0, 0, 1])
-        levels = (self._field._at(points, GRADIENT) ** 2).sum(axis=1)
-        best = self.barrier(basin, is_goal, hints=points[local_minima(-levels)[:, 0]])
-        if not (best and best.level < 1.05 * levels.max()):
-            best = self.barrier(basin, is_goal, hints=self._valleys())
-        return best if best and best.level < 1.05 * levels.max() else None
+        self.surround([basin])
+        ceiling = 1.05 * self._straight_up[basin]
+        best = self.barrier(basin, is_goal)
+        if not (best and best.level < ceiling):
+            with self._lock:
+                self._follow(self._valleys())
+            best = self.barrier(basin, is_goal)
+        return best if best and best.level < ceiling else None
 
     def _valleys(self) -> Array:
         """Points on the floor of the valley that rises from each null, however narrow."""
@@ -259,17 +281,9 @@ class Landscape:
             floors.append(points[space.contains(points)])
         return np.vstack([np.empty((0, 3)), *floors])
 
-    def barrier(self, basin: int, is_goal: Goal, hints: Array | None = None) -> Pass | None:
+    def barrier(self, basin: int, is_goal: Goal) -> Pass | None:
         """The highest pass on the lowest way from a basin to a goal, placed along that way."""
         with self._lock:
-            if basin >= self.nulls:  # a shallow minimum's saddle is closer than the grid shows
-                start = self.basins[basin : basin + 1]
-                softest = np.linalg.eigh(self.slope(start)[2])[1][0, :, 0]
-                steps = np.outer([1, -1], [0.1, 0.3, 0.8, 2]).reshape(-1, 1)
-                around = start + steps * softest * self._space.spacing(start)
-                self._follow(around[self._space.contains(around)])
-            if hints is not None:
-                self._follow(hints)
             while True:
                 best = self._lowest_way(basin, is_goal)
                 needed = 1.5 * best.level if best else np.inf

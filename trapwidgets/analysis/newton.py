@@ -14,8 +14,8 @@ System = Callable[[Array], tuple[Array, Array]]
 def _over_neighbours(combine: np.ufunc, values: Array, axes: range) -> Array:
     """Combine each node with the next along each axis."""
     for axis in axes:
-        moved = np.moveaxis(values, axis, 0)
-        values = np.moveaxis(combine(moved[:-1], moved[1:]), 0, axis)
+        before = (slice(None),) * axis
+        values = combine(values[*before, :-1], values[*before, 1:])
     return values
 
 
@@ -46,19 +46,26 @@ def zero_seeds(vectors: Array) -> Array:
 
 
 def converge(
-    system: System, seeds: Array, spacing: Array, limits: Array, reach: float = 3
+    system: System,
+    seeds: Array,
+    spacing: Array,
+    limits: Array,
+    reach: float = 3,
+    draft: System | None = None,
 ) -> Array:
     """The zero that each seed leads to, shape (P, 3), or NaN.
 
     Steps are at most `spacing` (P,). A seed is given up once it strays `reach` such
-    steps, or leaves the box `limits` (2, 3).
+    steps, or leaves the box `limits` (2, 3). Most are, so the first steps may use a
+    quicker `draft` of the system.
     """
     points, found = seeds.copy(), np.full(seeds.shape, np.nan)
     active = np.arange(len(seeds))
     for iteration in range(int(12 + 2 * reach)):
         if not len(active):
             break
-        vector, jacobian = system(points[active])
+        drafting = draft if iteration < 5 else None
+        vector, jacobian = (drafting or system)(points[active])
         values, axes = np.linalg.eigh(jacobian)
         along = np.einsum("pij,pi->pj", axes, vector)
         size = spacing[active]
@@ -72,6 +79,7 @@ def converge(
         near = np.linalg.norm(moved - seeds[active], axis=1) <= reach * size
         near &= ((moved >= limits[0]) & (moved <= limits[1])).all(axis=1)
         done = near & (length < 1e-5 * size) & (largest[:, 0] > np.finfo(float).tiny)
+        done &= not drafting
         found[active[done]] = moved[done]
         hopeless = (length > 2 * reach * size) & (iteration >= reach - 1)
         active = active[near & ~done & ~hopeless]

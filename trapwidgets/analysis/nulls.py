@@ -37,10 +37,11 @@ def survey(design: Design) -> Survey:
     found = np.empty((0, 3))
     # A second null can hide in the same cell as a known one, along its softest axis.
     fresh = wanted
+    draft = field._rough._expansion
     for _ in range(3):
         seeds = np.vstack([seeds, beside(field, space, fresh, (0.4, 1.2))])
         spacing = space.spacing(seeds)
-        points = converge(field._expansion, seeds, spacing, limits(space))
+        points = converge(field._expansion, seeds, spacing, limits(space), draft=draft)
         points[~space.contains(points)] = np.nan
         fresh = points[distinct(points, 1e-3 * spacing, space.cell, np.vstack([wanted, found]))]
         if len(fresh):

@@ -27,9 +27,9 @@ def find_spurious(design: Design, *, minima: bool = False) -> list[Trap]:
 def _other_minima(design: Design) -> tuple[Trap, ...]:
     landscape, found = design._once(Landscape), design._once(survey)
     landscape.explore_all()
-    traps = []
+    kappas = {}
     for basin in range(landscape.nulls, len(landscape.basins)):
-        position, level = landscape.basins[basin], landscape.levels[basin]
+        position = landscape.basins[basin]
         hessian = landscape.slope(position[None])[2][0]
         if not found.space.contains(position) or np.linalg.eigvalsh(hessian)[0] <= 0:
             continue
@@ -37,9 +37,15 @@ def _other_minima(design: Design) -> tuple[Trap, ...]:
         # At a null this Hessian is the square of Φ's, so the two kinds of κ compare.
         kappa = float(np.sqrt(kappa_of(hessian, length)) * length)
         if kappa > found.weakest:
-            way_out = landscape.escape(basin, partial(_is_below, landscape, level))
-            eta = float((way_out.level - level) * length**2) if way_out else np.nan
-            traps.append(Trap(position, kappa, is_null=False, eta=eta))
+            kappas[basin] = kappa
+    landscape.surround(kappas)
+    traps = []
+    for basin, kappa in kappas.items():
+        position, level = landscape.basins[basin], landscape.levels[basin]
+        way_out = landscape.escape(basin, partial(_is_below, landscape, level))
+        rise = way_out.level - level if way_out else np.nan
+        eta = float(rise * design.layout._length_at(position) ** 2)
+        traps.append(Trap(position, kappa, is_null=False, eta=eta))
     return tuple(sorted(traps, key=lambda trap: trap.position[2]))
 
 

@@ -72,6 +72,11 @@ class Field(ABC):
         values = self._at(points, GRADIENT + HESSIAN)
         return values[:, :3], values[:, 3:][:, _SYMMETRIC]
 
+    @property
+    def _rough(self) -> "Field":
+        """The same field to about 10⁻⁵, if that is quicker."""
+        return self
+
     def _survey(self, us: Array, vs: Array, zs: Array) -> Array:
         """∇Φ on a grid, shape (3, Z, U, V), accurate enough to seed searches and to draw.
 

@@ -48,14 +48,14 @@ class _Series:
         self._factors: dict[tuple[str, ...], Array] = {}
 
     def factors(self, names: tuple[str, ...]) -> Array:
-        """What multiplies exp(ik·r − kz) in each derivative, shape (K, len(names))."""
+        """What multiplies exp(ik·r − kz) in each derivative, shape (len(names), K)."""
         if names not in self._factors:
             wave = 1j * self.waves.kx[self.index], 1j * self.waves.ky[self.index], -self.k
             columns = np.tile(2 * self.amplitudes[self.index], (len(names), 1))
             for column, name in zip(columns, names, strict=True):
                 for letter in name:
                     column *= wave["xyz".index(letter)]
-            self._factors[names] = np.ascontiguousarray(columns.T)
+            self._factors[names] = columns
         return self._factors[names]
 
     def within(self, waves: Waves) -> Array:
@@ -66,10 +66,19 @@ class _Series:
 class PeriodicField(SurfaceField):
     """A Fourier series, cut for each height where its terms stop counting."""
 
+    _foldings = EXACT
+
     def __init__(self, cell: Array, source: Source, leading: float, cover: float | None) -> None:
         self.cell, self.source, self.leading, self.cover = cell, source, leading, cover
         self._low = min(0.02 * np.sqrt(cell_area(cell)), (cover or np.inf) / 4)
+        self._to_cell = np.linalg.inv(cell)
         self._longest: _Series | None = None
+
+    @cached_property
+    def _rough(self) -> "PeriodicField":
+        twin = PeriodicField(self.cell, self.source, self.leading, self.cover)
+        twin._foldings, twin._longest = ROUGH, self._longest
+        return twin
 
     def _series(self, cutoff: float) -> _Series:
         series = self._longest
@@ -85,7 +94,7 @@ class PeriodicField(SurfaceField):
         if first:
             values[order[:first]] = self._near_plane(points[order[:first]], names)
         while first < len(points):
-            cutoff = self.leading + EXACT / heights[first]
+            cutoff = self.leading + self._foldings / heights[first]
             series = self._series(cutoff)
             count = int(np.searchsorted(series.k, cutoff))
             # Higher points need fewer waves, which is worth a pass only for many of them.
@@ -97,21 +106,29 @@ class PeriodicField(SurfaceField):
         return values
 
     def _sum(self, series: _Series, count: int, points: Array, names: tuple[str, ...]) -> Array:
-        first, second = series.waves.phases(*(points[:, :2] @ np.linalg.inv(self.cell)).T)
+        vertical = (points[:, :2] == points[0, :2]).all()
+        places = points[: 1 if vertical else None, :2] @ self._to_cell
+        first, second = series.waves.phases(*places.T)
         rows, columns = series.index
-        phase = first.take(rows[:count], axis=1) * second.take(columns[:count], axis=1)
-        k, z, factors = series.k[:count], points[:, 2:], series.factors(names)[:count]
+        phase = first.T[rows[:count]]
+        phase *= second.T[columns[:count]]
+        k, z, factors = series.k[:count, None], points[:, 2:], series.factors(names)[:, :count]
+
+        def total(distance: Array) -> Array:
+            decay = np.exp(k * -distance.T)
+            if vertical:  # one set of phases serves all heights
+                return (np.ascontiguousarray((factors * phase.T).real) @ decay).T
+            return (factors @ (phase * decay)).real.T
+
         if self.cover is None:
-            values = (phase * np.exp(-k * z)) @ factors
+            values = total(z)
         else:
             phase /= -np.expm1(-2 * k * self.cover)
             mirror = np.array([(-1) ** orders(name)[2] for name in names])
-            values = (phase * np.exp(-k * z)) @ factors
-            values -= (phase * np.exp(-k * (2 * self.cover - z))) @ factors * mirror
-        values = values.real
+            values = total(z) - total(2 * self.cover - z) * mirror
         mean = series.amplitudes[series.waves.zero].real
         for column, name in enumerate(names):
-            if name in ("", "z"):
+            if name == "" or (name == "z" and self.cover is not None):
                 values[:, column] += mean * uniform_response(name, z[:, 0], self.cover)
         return values
 
@@ -132,7 +149,7 @@ class PeriodicField(SurfaceField):
         What distant cells add is smooth and odd in z, so three heights determine it.
         """
         points = points.copy()
-        points[:, :2] -= np.floor(points[:, :2] @ np.linalg.inv(self.cell)) @ self.cell
+        points[:, :2] -= np.floor(points[:, :2] @ self._to_cell) @ self.cell
         steps, powers = np.array([1.0, 2, 3]), np.array([1, 3, 5])
         above = np.tile(points, (3, 1))
         above[:, 2] = np.repeat(steps * self._low, len(points))
@@ -152,7 +169,10 @@ class PeriodicField(SurfaceField):
         amplitudes = self._series(waves.cutoff).within(waves)
         heights = zs[:, None, None]
         potential = amplitudes * waves.response("", heights, self.cover)
-        upward = amplitudes * waves.response("z", heights, self.cover)
+        if self.cover is None:
+            upward = -waves.k * potential
+        else:
+            upward = amplitudes * waves.response("z", heights, self.cover)
         spectra = np.array([1j * waves.kx * potential, 1j * waves.ky * potential, upward])
         return waves.synthesize(spectra, us, vs)
 

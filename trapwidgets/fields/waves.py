@@ -40,7 +40,7 @@ class Waves:
     def phases(self, us: Array, vs: Array) -> tuple[Array, Array]:
         """exp(2πi m₁u) of shape (U, K₁), and exp(2πi m₂v) of shape (V, K₂)."""
         first = _powers(us, self.m1[-1])
-        return np.hstack([first[:, :0:-1].conj(), first]), _powers(vs, self.m2[-1])
+        return np.concatenate([first[:, :0:-1].conj(), first], 1), _powers(vs, self.m2[-1])
 
     def response(self, name: str, z: float | Array, cover: float | None) -> Array:
         """A derivative at height `z` above the origin, for each wave of unit amplitude."""
@@ -84,11 +84,10 @@ class Waves:
 
 
 def _powers(us: Array, highest: int) -> Array:
-    """exp(2πi m u) for m up to `highest`, as products of two short tables."""
-    angles = 2j * np.pi * us[:, None]
-    fine, coarse = np.exp(angles * np.arange(8)), np.exp(angles * np.arange(0, highest + 1, 8))
-    table = coarse[:, :, None] * fine[:, None, :]
-    return table.reshape(len(us), 8 * coarse.shape[1])[:, : highest + 1]
+    """exp(2πi m u) for m up to `highest`. Products round no worse than the angles would."""
+    table = np.ones((len(us), highest + 1), complex)
+    table[:, 1:] = np.exp(2j * np.pi * us[:, None])
+    return np.multiply.accumulate(table, axis=1, out=table)
 
 
 def uniform_response(name: str, z: Array, cover: float | None) -> Array:

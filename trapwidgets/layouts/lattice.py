@@ -1,6 +1,7 @@
 """Infinite periodic layouts."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -98,7 +99,7 @@ class Lattice(Layout):
                 "For traps this far apart, use a FiniteArray."
             )
 
-    @property
+    @cached_property
     def _leading(self) -> float:
         return leading_wavenumber(self.cell, len(self.sites))
 

@@ -39,11 +39,11 @@ def stacked(
     probes: Sequence[Probe], size: int, rows_of: Callable[[Probe], Array], tick: Tick
 ) -> Array:
     """The rows of all probes, written into one matrix without a second copy."""
-    rows = np.empty((sum(len(names) for _, names in probes), size))
-    first = 0
-    for probe in probes:
-        rows[first : first + len(probe[1])] = rows_of(probe)
-        first += len(probe[1])
+    starts = np.cumsum([0, *(len(names) for _, names in probes)])
+    rows = np.empty((starts[-1], size))
+    # By height, since probes at the same one can share work.
+    for index in np.argsort([point[2] for point, _ in probes]):
+        rows[starts[index] : starts[index + 1]] = rows_of(probes[index])
         tick()
     return rows
 

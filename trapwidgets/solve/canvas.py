@@ -14,7 +14,7 @@ from trapwidgets.fields.planar import area_kernel
 from trapwidgets.geometry import cell_area, graded_axis, mapped, polygons_in
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.lattice import Lattice
-from trapwidgets.solve.cell_patches import lattice_rows
+from trapwidgets.solve.cell_patches import responses, seen_from
 from trapwidgets.solve.program import Probe
 
 _MAX_ENTRIES = 60_000_000  # of the kernels on a finite array's grid, at 8 bytes each
@@ -59,10 +59,11 @@ class Canvas:
         With `weights` (K,), their weighted sum, shape (1, U, V).
         """
         if isinstance(self.layout, Lattice):
-            waves, amplitudes = lattice_rows(self.layout, probe)
+            waves, amplitudes = responses(self.layout, probe[0][2], probe[1])
             if weights is not None:
                 amplitudes = np.tensordot(weights, amplitudes, 1)[None]
-            values = waves.synthesize(amplitudes, self.us[:-1], self.vs[:-1])
+            counts = len(self.us) - 1, len(self.vs) - 1
+            values = waves.synthesize(amplitudes, *seen_from(self.layout, probe[0], counts))
             return np.pad(values, ((0, 0), (0, 1), (0, 1)), "wrap") / cell_area(self.frame)
         nodes = np.stack(np.meshgrid(self.us, self.vs, indexing="ij"), axis=-1)
         values = area_kernel(nodes.reshape(-1, 2), *probe, self.layout.cover)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,13 +48,19 @@ def cell_patches(lattice: Lattice, resolution: Any, shape: str | None) -> "CellP
     return CellPatches(lattice, (*counts, 2) if shape == "triangle" else counts)
 
 
-def lattice_rows(lattice: Lattice, probe: Probe) -> tuple[Waves, Array]:
-    """Waves, and amplitudes (K, K₁, K₂) whose series is the effect of rf at each place."""
-    point, names = probe
-    waves = Waves(lattice.cell, lattice._leading + EXACT / point[2])
-    first, second = waves.phases(*(point[:2] @ np.linalg.inv(lattice.cell))[:, None])
-    responses = np.array([waves.response(name, point[2], lattice.cover) for name in names])
-    return waves, (responses * (first.T * second)).conj()
+def responses(lattice: Lattice, height: float, names: Sequence[str]) -> tuple[Waves, Array]:
+    """Waves, and amplitudes (K, K₁, K₂) whose series is the effect of rf at each place.
+
+    The effect is on the named derivatives, at this height above the origin.
+    """
+    waves = Waves(lattice.cell, lattice._leading + EXACT / height)
+    return waves, np.array([waves.response(name, height, lattice.cover) for name in names]).conj()
+
+
+def seen_from(lattice: Lattice, point: Array, counts: Sequence[int]) -> tuple[Array, Array]:
+    """The fractional axes of a grid over the cell, with the point's foot as their origin."""
+    u, v = point[:2] @ np.linalg.inv(lattice.cell)
+    return np.arange(counts[0]) / counts[0] - u, np.arange(counts[1]) / counts[1] - v
 
 
 @dataclass(frozen=True)
@@ -113,15 +119,20 @@ class CellPatches:
         return factors / (self.shape[0] * self.shape[1])
 
     def rows(self, probes: Sequence[Probe], tick: Tick) -> Array:
-        return stacked(probes, self.size, self._rows_of, tick)
+        @lru_cache(maxsize=1)
+        def spectra(height: float, names: tuple[str, ...]) -> tuple[Waves, Array]:
+            waves, amplitudes = responses(self.lattice, height, names)
+            return waves, amplitudes[:, None] * self._form_factors(waves).conj()
 
-    def _rows_of(self, probe: Probe) -> Array:
-        waves, amplitudes = lattice_rows(self.lattice, probe)
-        us, vs = (np.arange(count) / count for count in self.shape[:2])
-        rows = waves.synthesize(amplitudes[:, None] * self._form_factors(waves).conj(), us, vs)
-        if self._share is None:
-            return rows.reshape(len(rows), -1)
-        return (rows * self._share)[:, self._share > 0]
+        def rows_of(probe: Probe) -> Array:
+            point, names = probe
+            waves, amplitudes = spectra(point[2], names)
+            rows = waves.synthesize(amplitudes, *seen_from(self.lattice, point, self.shape))
+            if self._share is None:
+                return rows.reshape(len(rows), -1)
+            return (rows * self._share)[:, self._share > 0]
+
+        return stacked(probes, self.size, rows_of, tick)
 
     def pattern(self, values: Array) -> Array:
         if self._share is not None:

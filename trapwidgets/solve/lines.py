@@ -25,7 +25,7 @@ class Line:
 
     def slack(self, field: Field) -> Array:
         """The derivative in units of its bound, shape (H,): 1 or more where it holds."""
-        return field._at(self.points, [self.derivative])[:, 0] / self.bounds
+        return field._rough._at(self.points, [self.derivative])[:, 0] / self.bounds
 
     def constraints(self, heights: Array) -> list[Constraint]:
         """The rows for these indices."""
@@ -63,7 +63,7 @@ def lines_through(
         points = np.tile(_on_axis(design, trap.position), (_HEIGHTS, 1))
         spaced = np.linspace if space.boxed else np.geomspace
         points[:, 2] = spaced(low, high - 1e-6 * (high - low), _HEIGHTS)
-        strength = np.abs(design.field._at(points, ["z"])[:, 0])
+        strength = np.abs(design.field._rough._at(points, ["z"])[:, 0])
         envelope = np.maximum.accumulate(strength[::-1])[::-1] + np.finfo(float).tiny
         lines.append(Line(points, "z", sign * margin * envelope))
         if monotonic:  # a field that only falls with height has no minimum

@@ -40,7 +40,7 @@ class Outliner:
         return canvas.switching(self.demands.probes, self.dual @ self.transform)
 
     def sketch(self) -> Geometry:
-        canvas = Canvas.over(self.layout, 0.5)
+        canvas = Canvas.over(self.layout, 1 if self.layout.cell is None else 0.5)
         return canvas.metal(self.switching(canvas), rough=True)
 
     def exact(self) -> tuple[Geometry, str]:
