@@ -6,7 +6,7 @@ import {
 } from "three";
 import { OrbitControls } from "three/addons/controls/OrbitControls.js";
 
-const DIRECTIONS = { oblique: [0.26, -1, 0.66], top: [0, -1e-4, 1], side: [0, -1, 0.02] };
+const DIRECTIONS = { oblique: [0.46, -1, 0.64], top: [0, -1e-4, 1], side: [0, -1, 0.02] };
 const UNLIT = ["electrodes", "controls", "slice"];
 const FACETED = ["minima", "saddles", "ground"];
 

@@ -1,5 +1,7 @@
 """What every field offers: the derivatives of Φ at points."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -73,7 +75,7 @@ class Field(ABC):
         return values[:, :3], values[:, 3:][:, _SYMMETRIC]
 
     @property
-    def _rough(self) -> "Field":
+    def _rough(self) -> Field:
         """The same field to about 10⁻⁵, if that is quicker."""
         return self
 

@@ -1,5 +1,7 @@
 """Extra conditions on the potential."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

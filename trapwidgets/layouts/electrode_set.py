@@ -1,5 +1,7 @@
 """Layouts whose electrodes are given, and only need to be wired to rf or ground."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType

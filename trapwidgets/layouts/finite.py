@@ -1,5 +1,7 @@
 """Finite arrays in a grounded plane."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any, Self
 

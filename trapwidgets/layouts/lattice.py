@@ -1,5 +1,7 @@
 """Infinite periodic layouts."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, Self

@@ -1,5 +1,7 @@
 """One wanted trap."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Self
 
