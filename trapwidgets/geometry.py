@@ -121,6 +121,12 @@ def reduced(cell: Array) -> Array:
         short, long = long, short
 
 
+def point_text(point: Array) -> str:
+    """Like "(0.5, 0, 0.7125)" in any unit: four digits of the largest coordinate."""
+    decimals = 3 - int(np.floor(np.log10(np.abs(point).max() or 1)))
+    return "(" + ", ".join(f"{x + 0:.4g}" for x in point.round(decimals)) + ")"
+
+
 def cell_shifts(reach: int) -> Array:
     """All integer pairs up to `reach`, shape (K, 2)."""
     return np.array(list(product(range(-reach, reach + 1), repeat=2)))

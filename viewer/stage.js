@@ -6,7 +6,8 @@ import {
 } from "three";
 import { OrbitControls } from "three/addons/controls/OrbitControls.js";
 
-const DIRECTIONS = { oblique: [0.46, -1, 0.64], top: [0, -1e-4, 1], side: [0, -1, 0.02] };
+const DIRECTIONS = { oblique: [0.26, -1, 0.66], top: [0, -1e-4, 1], side: [0, -1, 0.02] };
+const ACROSS_BONDS = [0.6, -1, 0.56]; // the usual angle looks along one of the bilayer's
 const UNLIT = ["electrodes", "controls", "slice"];
 const FACETED = ["minima", "saddles", "ground"];
 
@@ -97,7 +98,8 @@ export class Stage {
     this.fittedTop = this.top;
     const top = Math.max(this.top + 0.15, 0.4);
     const centre = new Vector3(0, 0, direction === "side" ? (top + this.bottom) / 2 : (top + this.bottom) / 2 - 0.22);
-    const toward = new Vector3(...DIRECTIONS[direction]).normalize();
+    const bonds = direction === "oblique" && this.objects.get("bonds")?.visible;
+    const toward = new Vector3(...(bonds ? ACROSS_BONDS : DIRECTIONS[direction])).normalize();
     const right = new Vector3().crossVectors(camera.up, toward).normalize();
     const up = new Vector3().crossVectors(toward, right);
     const slope = 0.96 * Math.tan((camera.fov * Math.PI) / 360);

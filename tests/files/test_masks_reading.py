@@ -120,6 +120,15 @@ def test_cut_files(tmp_path, share):
             metal(path)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_dxf_saved_by_a_text_editor(tmp_path, encoding):
+    document, space = drawing()
+    space.add_circle((0, 0), 1, {"layer": "Füllung"})
+    path = dxf(tmp_path, document)
+    path.write_bytes(path.read_text("utf-8").replace("\n", " \r\n").encode(encoding))
+    assert_same(metal(path, layer="füllung"), disc(0, 0, 1), 1e-3)
+
+
 @pytest.mark.parametrize("form", ["asc", "bin"])
 def test_dxf_nested_outlines_of_either_winding(tmp_path, form):
     document, space = drawing()

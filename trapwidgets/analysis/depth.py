@@ -7,7 +7,7 @@ import numpy as np
 from trapwidgets.analysis.landscape import Landscape
 from trapwidgets.checks import Array
 from trapwidgets.design import Design, checked_design
-from trapwidgets.geometry import cell_shifts, reduced, shortest
+from trapwidgets.geometry import cell_shifts, point_text, reduced, shortest
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,22 +36,25 @@ class Depth:
 def trap_depth(design: Design) -> list[Depth]:
     """The depth of each site's trap. A pass to a neighbouring trap is not an escape."""
     trapping = ~np.isnan(checked_design(design).kappa)
-    design._once(Landscape).surround(range(trapping.sum()))
-    return [
-        basin_depth(design, int(basin)) if traps else Depth(np.nan, np.full(3, np.nan))
-        for traps, basin in zip(trapping, np.cumsum(trapping) - 1, strict=True)
-    ]
+    found = iter(basin_depths(design, range(trapping.sum())))
+    return [next(found) if traps else Depth(np.nan, np.full(3, np.nan)) for traps in trapping]
 
 
-def basin_depth(design: Design, basin: int) -> Depth:
-    """The depth of a null, numbered as in `Landscape`."""
+def basin_depths(design: Design, basins: range) -> list[Depth]:
+    """The depths of nulls, numbered as in `Landscape`."""
+    if basins:
+        design._once(Landscape).surround(basins)
+    return [_basin_depth(design, basin) for basin in basins]
+
+
+def _basin_depth(design: Design, basin: int) -> Depth:
     landscape = design._once(Landscape)
     position = landscape.basins[basin]
     unit = float(design.layout._length_at(position)) ** -2
     escape = landscape.escape(basin, lambda other, _: other < 0)
     if escape is None:
         raise ValueError(
-            f"could not find the lowest saddle around the null at {position.round(6).tolist()}"
+            f"could not find the lowest saddle around the null at {point_text(position)}"
         )
     depth = float(escape.level / unit), escape.position, escape.on_wall
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import constants
 
 from trapwidgets.analysis.coulomb import coulomb_forces
-from trapwidgets.analysis.depth import basin_depth
+from trapwidgets.analysis.depth import Depth, basin_depths
 from trapwidgets.analysis.ions import mass_and_charge
 from trapwidgets.analysis.mathieu import Q_LIMIT, mathieu_exponent
 from trapwidgets.analysis.spurious import find_spurious
@@ -92,11 +92,15 @@ class Traps:
         return beta * self._drive.frequency / 2
 
     @cached_property
+    def _barriers(self) -> list[Depth]:
+        first = self._first_basin
+        return basin_depths(self.design, range(first, first + self._found.sum()))
+
+    @property
     def depth(self) -> Array:
         """The depth of the pseudopotential in eV, shape (T,)."""
         etas = np.full(len(self), np.nan)
-        basins = self._first_basin + np.arange(self._found.sum())
-        etas[self._found] = [basin_depth(self.design, int(basin)).eta for basin in basins]
+        etas[self._found] = [barrier.eta for barrier in self._barriers]
         lengths = self.design.layout._length_at(self.positions)
         return etas / lengths**2 * self._drive.energy / constants.e
 

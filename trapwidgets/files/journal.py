@@ -53,7 +53,7 @@ class Journal:
         data = self._path.read_bytes()
         first, *lines = data.split(b"\n")
         try:
-            header = json.loads(first)
+            header = json.loads(first.decode("utf-8-sig"))
         except ValueError:
             header = None
         check_header(header, FORMAT, VERSION)

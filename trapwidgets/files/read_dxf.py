@@ -1,18 +1,20 @@
 """One layer of a DXF file."""
 
+import codecs
 import dataclasses
+import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import ezdxf.filemanagement
 import numpy as np
 import shapely
-from ezdxf import units
+from ezdxf import filemanagement, units
 from shapely import Geometry
 
 from trapwidgets.files.dxf_shapes import DRAWN, SOLIDS, Shapes, metal_of, shapes_of
 from trapwidgets.files.mask_format import LAYERS, check_nesting, check_vertices
+from trapwidgets.files.tables import marked_encoding
 
 # Microinches and mils, for which ezdxf has no factor.
 _METRES = {8: 25.4e-9, 9: 25.4e-6}
@@ -32,10 +34,10 @@ def read_dxf(
 ) -> tuple[Geometry, float]:
     """The union of the layer's shapes, and the metres in one unit of its coordinates."""
     try:
-        document = ezdxf.filemanagement.readfile(path)
+        document, has_units = _document(path)
         space: Any = document.modelspace()
         # For a file with no header, ezdxf makes one up, in metres.
-        code = document.units if b"$INSUNITS" in path.read_bytes() else 0
+        code = document.units if has_units else 0
     except (PermissionError, MemoryError):
         raise
     except Exception as error:  # ezdxf raises many kinds for a damaged file
@@ -49,6 +51,19 @@ def read_dxf(
         space = document.blocks[top]
     block = _gathered(space, _chosen(layer, document), "0", (), {})
     return metal_of(_unfolded(block), holes), metres
+
+
+def _document(path: Path) -> tuple[Any, bool]:
+    """The drawing, also as a text editor may have saved it, and whether it states its units."""
+    data = path.read_bytes()
+    if data.startswith(b"AutoCAD Binary DXF"):
+        return filemanagement.readfile(path), b"$INSUNITS" in data
+    if encoding := marked_encoding(data):
+        data = data.decode(encoding).encode()
+    data = b"\n".join(map(bytes.rstrip, data.removeprefix(codecs.BOM_UTF8).splitlines()))
+    declared = filemanagement.dxf_stream_info(io.StringIO(data.decode(errors="ignore"))).encoding
+    text = data.decode("utf-8" if encoding else declared, errors="surrogateescape")
+    return filemanagement.read(io.StringIO(text)), "$INSUNITS" in text
 
 
 def _metres(code: int) -> float:

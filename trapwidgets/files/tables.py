@@ -28,11 +28,16 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+def marked_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the data starts with its byte-order mark."""
+    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+
+
 def decoded(data: bytes, encoding: str | None) -> str:
     """The text of a file, with plain forms of typographic spaces, signs and digits."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("it is a workbook or an archive, not text; save the sheet as CSV")
-    encoding = encoding or next((name for m, name in _MARKS.items() if data.startswith(m)), None)
+    encoding = encoding or marked_encoding(data)
     if encoding is None and data.count(0) > len(data) / 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:

@@ -15,7 +15,7 @@ from trapwidgets.checks import Array, finite_array
 from trapwidgets.fields.edges import outline_edges
 from trapwidgets.fields.periodic import Outlines, PeriodicField, Source
 from trapwidgets.fields.waves import leading_wavenumber
-from trapwidgets.geometry import cell_area, cell_outline, reduced, wrapped
+from trapwidgets.geometry import cell_area, cell_outline, point_text, reduced, wrapped
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.presets import preset_parts
 from trapwidgets.layouts.site import Site
@@ -118,4 +118,5 @@ class Lattice(Layout):
 
     def __repr__(self) -> str:
         cover = "" if self.cover is None else f", cover={self.cover:g}"
-        return f"Lattice({self.vectors.round(6).tolist()}, {len(self.sites)} sites{cover})"
+        vectors = ", ".join(map(point_text, self.vectors))
+        return f"Lattice([{vectors}], {len(self.sites)} sites{cover})"

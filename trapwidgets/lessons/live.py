@@ -32,7 +32,7 @@ class LiveFigure(ipw.VBox):
         self._text, self._worker = ipw.HTML(), Worker(self._refuse)
         sliders = [controls.slider(self, name, *look) for name, look in self._sliders.items()]
         for slider in sliders:
-            slider.layout.width = "295px"
+            slider.layout.width, slider.style.description_width = "295px", "initial"
         self.children = [
             ipw.HBox(sliders, layout={"flex_flow": "row wrap"}),
             self._image,

@@ -43,9 +43,9 @@ class Compensation:
         largest = max(map(abs, self.voltages.values()))
         state = "cancelled" if self.cancelled else "NOT cancelled"
         return (
-            f"Compensation({len(self.voltages)} electrodes, up to {largest:.3g} V; forces {state}, "
-            f"{np.abs(self.residual).max():.1e} N left; frequencies shift by up to "
-            f"{np.abs(self.shift).max():.3g} Hz)"
+            f"Compensation({len(self.voltages)} electrodes, up to {largest:.3g} V)\n"
+            f"Forces {state}, {np.abs(self.residual).max():.1e} N left. "
+            f"Frequencies shift by up to {np.abs(self.shift).max() / 1e3:.4g} kHz."
         )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from trapwidgets.analysis.spurious import find_spurious
 from trapwidgets.checks import positive
 from trapwidgets.design import Design, Suppression, Trap, checked_design
+from trapwidgets.geometry import point_text
 from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.solve.basis import Basis
 from trapwidgets.solve.cell_patches import CellPatches
@@ -170,7 +171,7 @@ class _Search:
 
 def _notes(report: Suppression) -> list[str]:
     def places(traps: Sequence[Trap]) -> str:
-        return ", ".join("({:.3f}, {:.3f}, {:.3f})".format(*trap.position) for trap in traps)
+        return ", ".join(point_text(trap.position) for trap in traps)
 
     notes = []
     if report.removed:

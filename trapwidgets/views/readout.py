@@ -6,7 +6,7 @@ from html import escape
 from trapwidgets.analysis.depth import Depth
 from trapwidgets.design import Design, Trap
 from trapwidgets.solve.rings import kappa_hat
-from trapwidgets.views.summary import KAPPA_HAT, frequency_ratios, number
+from trapwidgets.views.summary import KAPPA_HAT, at_least, frequency_ratios, number
 
 
 def _across_sites(values: Sequence[float], digits: int) -> str:
@@ -23,7 +23,7 @@ def readout(design: Design, traps: Sequence[Trap] | None, depths: Sequence[Depth
     ratios = list(dict.fromkeys(frequency_ratios(design)))
     depth = saddle = "…" if depths is None else "–"
     if depths:
-        depth = _across_sites([d.eta for d in depths], 2)
+        depth = at_least(design, depths) + _across_sites([d.eta for d in depths], 2)
         saddle = _across_sites([d.saddle[2] for d in depths], 3)
     tiles = {
         "curvature κ": _across_sites(design.kappa.tolist(), 4),

@@ -6,8 +6,10 @@ from html import escape
 
 import numpy as np
 
+from trapwidgets.analysis.depth import Depth
 from trapwidgets.analysis.operating_point import OperatingPoint, Traps
 from trapwidgets.design import Design
+from trapwidgets.geometry import point_text
 from trapwidgets.layouts.electrode_set import ElectrodeSet
 from trapwidgets.solve.rings import kappa_hat
 from trapwidgets.views.plots import thumbnail
@@ -17,7 +19,13 @@ KAPPA_HAT = "κ\N{COMBINING CIRCUMFLEX ACCENT}"
 
 
 def number(value: float, digits: int = 3) -> str:
-    return "–" if np.isnan(value) else f"{value:.{digits}g}".replace("e-0", "e-")
+    return "–" if np.isnan(value) else f"{float(f'{value:.{digits}g}'):g}".replace("e-0", "e-")
+
+
+def at_least(design: Design, depths: Iterable[Depth]) -> str:
+    """The sign ≥ if a way out ended at the edge of the searched box, and may rise beyond it."""
+    boxed = isinstance(design.layout, ElectrodeSet) and design.layout.bounds is not None
+    return "≥ " if boxed and any(depth.at_boundary for depth in depths) else ""
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -56,7 +64,7 @@ def design_bundle(design: Design) -> dict[str, str]:
     rows = [
         (
             index,
-            ", ".join(f"{round(x, 9) + 0:.4g}" for x in null),
+            point_text(null),
             number(kappa, 4),
             number(kappa / kappa_hat()),
             ratios,
@@ -70,7 +78,7 @@ def design_bundle(design: Design) -> dict[str, str]:
     facts = (
         []
         if design.gap is None
-        else [f"C = {design.scale:.5g}, optimal to a duality gap of {design.gap:.0e}."]
+        else [f"C = {design.scale:.5g}, optimal to a duality gap of {design.gap:.1g}."]
     )
     layout = design.layout
     if isinstance(layout, ElectrodeSet) and design.pattern is not None:
@@ -93,41 +101,35 @@ def design_bundle(design: Design) -> dict[str, str]:
     return bundle
 
 
+def _trap_rows(kind: str, traps: Traps) -> list[tuple[str, ...]]:
+    """A row for each group of traps that agree within 2 %."""
+    try:
+        depths, sign = 1e3 * traps.depth, at_least(traps.design, traps._barriers)
+    except ValueError:
+        depths, sign = np.full(len(traps), np.nan), ""
+    figures = np.column_stack([traps.secular, depths])
+    groups: dict[int, int] = {}
+    for index, own in enumerate(figures):
+        twins = (first for first in groups if np.allclose(figures[first], own, 0.02, 0, True))
+        first = next(twins, index)
+        groups[first] = groups.get(first, 0) + 1
+    rows: list[tuple[str, ...]] = []
+    for first, count in groups.items():
+        name = f"{count} × {kind}" if count > 1 else f"{kind} {first}"
+        secular = ", ".join(number(frequency / 1e6) for frequency in traps.secular[first])
+        # An unstable trap has neither frequencies nor a depth.
+        stable = traps.stable[first]
+        held = (secular, sign + number(depths[first])) if stable else ("–", "–")
+        rows.append((name, *held, number(traps.q[first], 2), "yes" if stable else "no"))
+    return rows
+
+
 def operating_table(point: OperatingPoint) -> str:
-    """Frequencies, depth and stability of the sites and the spurious nulls; equal rows merge."""
-
-    def rows(kind: str, traps: Traps) -> list[tuple[str, ...]]:
-        try:
-            depths = 1e3 * traps.depth
-        except ValueError:
-            depths = np.full(len(traps), np.nan)
-        groups: list[list[int]] = []
-        figures = np.column_stack([traps.secular, depths])
-        for index in range(len(traps)):
-            twin = next(
-                (g for g in groups if np.allclose(figures[g[0]], figures[index], 0.02, 0, True)),
-                None,
-            )
-            groups.append([index]) if twin is None else twin.append(index)
-        return [
-            (
-                f"{len(group)} × {kind}"
-                if len(group) > 1 or kind != "site"
-                else f"site {group[0]}",
-                ", ".join(number(f / 1e6) for f in traps.secular[group[0]]),
-                number(depths[group[0]]),
-                number(traps.q[group[0]], 2),
-                "yes" if traps.stable[group[0]] else "no",
-            )
-            for group in groups
-        ]
-
-    header = "", "MHz", "meV", "q", "stable"
+    """Frequencies, depth and stability of the sites and the spurious nulls."""
+    rows = _trap_rows("site", point) + _trap_rows("spurious", point.spurious)
     sentences = [point._window_sentence()]
     if (point.q[point.stable] > 0.4).any():
         sentences.append(
             "Above q = 0.4 the exact frequencies are over 3 % higher than these adiabatic ones."
         )
-    return table(header, rows("site", point) + rows("spurious", point.spurious)) + paragraphs(
-        sentences
-    )
+    return table(("", "MHz", "meV", "q", "stable"), rows) + paragraphs(sentences)

@@ -82,7 +82,7 @@ class SweepExplorer(ipw.VBox):
                 f"parameter must be one with several numbers to sweep; those are {choices}"
             )
         task, points = self._plan(parameter or choices[0])
-        first = _first_design(task, points)
+        first, design = _first_design(task, points)
         super().__init__(parameter=parameter or choices[0])
 
         self._chart, self._status, self.view = Chart(), ipw.HTML().add_class("tw-text"), Workbench()
@@ -92,11 +92,12 @@ class SweepExplorer(ipw.VBox):
         )
         self._chart.observe(lambda change: self._show(change.new), "picked")
         self._worker = Worker(lambda error: self._rest(f"The sweep failed: {error}"))
-        self.view._assemble(None, first, "# pick a point of the sweep")
+        self.view._assemble(None, design, "# pick a point of the sweep")
         menu = controls.menu(self, "parameter", "against", choices)
         self.children = [ipw.HBox([menu, self._button, self._status]), self._chart, self.view]
         self._sweep: tuple[Task, list[Point], dict[int, Rows]] = task, points, {}
         self.observe(self._change_axis, "parameter")
+        self.pick(first)
         self.start()
 
     def _plan(self, parameter: str) -> tuple[Task, list[Point]]:
@@ -215,11 +216,11 @@ class SweepExplorer(ipw.VBox):
             )
 
 
-def _first_design(task: Task, points: list[Point]) -> Design:
-    """The design of the first point that has one."""
-    for point in points[:-1]:
+def _first_design(task: Task, points: list[Point]) -> tuple[int, Design]:
+    """The first point that has a design, and that design."""
+    for index, point in enumerate(points[:-1]):
         try:
-            return task.design(point)
+            return index, task.design(point)
         except ValueError:
             continue
-    return task.design(points[-1])
+    return len(points) - 1, task.design(points[-1])

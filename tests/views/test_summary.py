@@ -1,0 +1,30 @@
+"""Figures that mean nothing, or are only a bound, must not look like the others."""
+
+import numpy as np
+import pytest
+import pyvista as pv
+
+import trapwidgets as tw
+from trapwidgets.geometry import point_text
+
+
+def test_an_unstable_trap_shows_no_frequencies():
+    ring = tw.isolated_ring()
+    assert "12.6, 12.6, 25.2" in tw.OperatingPoint(ring, voltage=50, unit=30e-6)._repr_html_()
+    overdriven = tw.OperatingPoint(ring, voltage=500, unit=30e-6)._repr_html_()
+    assert "<td>–</td><td>–</td><td>3.6</td><td>no</td>" in overdriven
+
+
+def test_a_depth_at_the_edge_of_a_grid_is_a_lower_limit():
+    grid = pv.ImageData(dimensions=(9, 9, 9), spacing=(0.1,) * 3, origin=(-0.4,) * 3)
+    grid["potential"] = grid.points**2 @ [-1, -1, 2]
+    design = tw.optimize(tw.ElectrodeSet([tw.Site((0, 0, 0))], {"caps": grid}))
+    assert "≥" in tw.OperatingPoint(design, voltage=1)._repr_html_()
+    assert "≥" not in tw.OperatingPoint(tw.isolated_ring())._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("unit", "text"), [(1, "(0.5, 0, 0.7125)"), (1e-5, "(5e-06, 0, 7.125e-06)")]
+)
+def test_points_keep_their_digits_in_any_unit(unit, text):
+    assert point_text(unit * np.array([0.5, -1e-9, 0.712512])) == text
