@@ -68,7 +68,7 @@ class Suppression:
 
     Attributes:
         cost: the fraction of κ that was given up.
-        removed: the spurious nulls of the design that it started from.
+        removed: the spurious nulls that are gone, where they were.
         remaining: the spurious nulls of the new design.
         minima: the new design's minima that are not nulls, each with its depth.
     """

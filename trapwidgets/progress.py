@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 
-def progress_bar(total: int, description: str, show: bool | None) -> Any:
+def progress_bar(total: int | None, description: str, show: bool | None) -> Any:
     """A tqdm bar. With `show` None, it appears only once the work has taken two seconds."""
     from tqdm import std
 

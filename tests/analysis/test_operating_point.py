@@ -119,3 +119,14 @@ def test_spellings(ring, atom, charge, spellings):
 def test_bad_ions_and_drives(ring, options, cause):
     with pytest.raises(ValueError, match=cause):
         tw.OperatingPoint(ring, **options)
+
+
+def test_megahertz_and_micrometres_are_warned_of():
+    with pytest.warns(UserWarning, match="in hertz, and unit in metres"):
+        tw.OperatingPoint(tw.isolated_ring(), "9Be+", 50, 200, 40)
+
+
+def test_a_molecule_is_not_taken_for_an_element():
+    assert round(tw.OperatingPoint(tw.isolated_ring(), "Co+").mass) == 59
+    with pytest.raises(ValueError, match="molecule"):
+        tw.OperatingPoint(tw.isolated_ring(), "CO+")

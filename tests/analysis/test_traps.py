@@ -161,3 +161,42 @@ def test_null_that_a_constraint_makes_is_found():
 def test_a_layout_is_not_a_design(analysis):
     with pytest.raises(ValueError, match="must come from optimize"):
         analysis(preset("square"))
+
+
+def five_wires(layout, start, end):
+    return tw.evaluate(layout, [shapely.box(start, y, end, y + 1) for y in (-1.5, 0.5)])
+
+
+@pytest.mark.parametrize("length", [20, 200])
+def test_the_valley_of_a_linear_trap_holds_no_minima(length):
+    design = five_wires(tw.FiniteArray([tw.Site((0, 0, 0.866))]), -length, length)
+    assert not tw.find_spurious(design, minima=True)
+
+
+def test_a_line_of_nulls_has_no_barrier_along_it():
+    design = five_wires(tw.Lattice([[2, 0], [0, 8]], [tw.Site((0, 0, 0.9))]), 0, 2)
+    (depth,) = tw.trap_depth(design)
+    assert depth.barrier < 1e-12 * depth.eta and not tw.find_spurious(design, minima=True)
+
+
+@pytest.mark.parametrize(("height", "cover"), [(0.5, 3), (1.2, 100)])
+def test_the_uniform_field_under_a_distant_cover_can_set_the_depth(height, cover):
+    design = tw.optimize(preset("square", height, cover=cover), 100)
+    (depth,) = tw.trap_depth(design)
+    assert_allclose(depth.eta, (design.pattern.mean() / cover * height) ** 2, rtol=1e-3)
+    assert depth.at_boundary and depth.saddle[2] == cover and depth.barrier <= 1.001 * depth.eta
+
+
+def test_a_faint_null_on_the_way_out_does_not_hide_the_depth():
+    first = [[-1, -0.06, 0.01], [-0.06, -2.48, 0.01], [0.01, 0.01, 3.48]]
+    second = [[-1.85, -0.37, 0.45], [-0.37, -0.57, 1.67], [0.45, 1.67, 2.42]]
+    sites = [tw.Site((0.37, 0, 0.26), first), tw.Site((0.22, 0.8, 0.31), second)]
+    design = tw.optimize(tw.Lattice([[1, 0], [-0.6, 0.87]], sites))
+    for depth in tw.trap_depth(design):
+        assert_is_saddle(design.field, depth.saddle, 1e-5)
+        assert 0.85e-4 < depth.eta < 1.3e-4  # from a flood on a grid
+
+
+def test_the_barrier_to_a_spurious_neighbour_can_lead_through_infinity():
+    (depth,) = tw.trap_depth(tw.optimize(preset("triangular", 0.1, 2, 45)))
+    assert_allclose(depth.barrier, depth.eta)

@@ -14,9 +14,8 @@ LAYOUTS = {"finite": tw.FiniteArray.polygon(3, 2, 1), "lattice": tw.Lattice.pres
 
 @pytest.fixture(scope="module", params=LAYOUTS)
 def point(request):
-    return tw.OperatingPoint(
-        tw.optimize(LAYOUTS[request.param]), voltage=200, frequency=20e6, unit=100e-6
-    )
+    frequency = {"finite": 120e6, "lattice": 20e6}[request.param]
+    return tw.OperatingPoint(tw.optimize(LAYOUTS[request.param]), voltage=200, frequency=frequency)
 
 
 @pytest.fixture(scope="module")
@@ -109,3 +108,31 @@ def test_bad_compensation(point, pads):
         tw.compensate(point, [shapely.box(0, 0, 0.3, 0.3), shapely.box(0.2, 0.2, 0.4, 0.4)])
     with pytest.raises(ValueError, match="needs an OperatingPoint"):
         tw.compensate(point.design)
+
+
+def test_limits_that_exclude_zero_are_met():
+    point = tw.OperatingPoint(tw.optimize(tw.FiniteArray.polygon(3, 2, 1)))
+    result = tw.compensate(point, limits=(1, 5), strict=False)
+    assert result.cancelled and min(result.voltages.values()) >= 1
+
+
+def test_an_unstable_trap_is_not_compensated():
+    with pytest.raises(ValueError, match="unstable at q = 3"):
+        tw.compensate(tw.OperatingPoint(tw.isolated_ring(), voltage=500, unit=30e-6))
+
+
+def test_electrodes_given_as_fields():
+    sites = [tw.Site((x, 0, 1)) for x in (-1, 1)]
+    tiles = {
+        f"{x} {y}": tw.evaluate(tw.FiniteArray(sites), shapely.box(x, y, x + 1, y + 1)).field
+        for x in range(-4, 4)
+        for y in range(-3, 3)
+    }
+    design = tw.optimize(tw.ElectrodeSet(sites, tiles))
+    with pytest.raises(ValueError, match="images=False"):
+        tw.compensate(tw.OperatingPoint(design))
+    point = tw.OperatingPoint(design, images=False)
+    voltages = tw.compensate(point).voltages
+    slope = sum(volts * tiles[name].gradient(design.nulls) for name, volts in voltages.items())
+    pull = constants.e / (4 * np.pi * constants.epsilon_0 * 4 * point.unit)
+    assert np.allclose(slope / pull, [[-1, 0, 0], [1, 0, 0]], atol=1e-6)

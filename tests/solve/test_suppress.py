@@ -66,3 +66,15 @@ def test_nothing_to_remove_costs_nothing():
 def test_bad_options(option):
     with pytest.raises(ValueError, match=next(iter(option))):
         tw.suppress_spurious(tw.optimize(preset("square", 0.5), 30), **option)
+
+
+def test_nulls_that_stay_do_not_count_as_removed():
+    with pytest.warns(UserWarning, match="No null could be removed"):
+        report = tw.suppress_spurious(tw.optimize(tw.Lattice.preset("kagome", 0.3), 80)).suppression
+    assert (len(report.removed), len(report.remaining)) == (0, 2)
+
+
+def test_replacing_given_electrodes_is_said_and_stays_said():
+    once = tw.suppress_spurious(tw.optimize_rings(tw.Lattice.preset("square", 0.3)))
+    for design in once, tw.suppress_spurious(once):
+        assert "replaced by their layout's optimum" in design.notes[0]

@@ -25,7 +25,8 @@ def coulomb_forces(layout: Layout | Design, *, images: bool = True) -> Array:
     if images and isinstance(layout, ElectrodeSet) and not layout._planar:
         raise ValueError(
             "image charges are known only for electrodes in a plane. "
-            "For the forces between the ions alone, use coulomb_forces(layout, images=False)."
+            "For the forces between the ions alone, pass images=False to "
+            "coulomb_forces or OperatingPoint."
         )
     positions, cell = layout.positions, layout.cell
 

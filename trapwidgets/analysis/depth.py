@@ -7,7 +7,7 @@ import numpy as np
 from trapwidgets.analysis.landscape import Landscape
 from trapwidgets.checks import Array
 from trapwidgets.design import Design, checked_design
-from trapwidgets.geometry import cell_shifts, point_text, reduced, shortest
+from trapwidgets.geometry import cell_shifts, reduced, shortest
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,8 @@ class Depth:
         at_boundary: True if the pseudopotential still rises where that way meets the cover,
             the plane or the bounds of the search; `saddle` is then that point.
         neighbour: the position of the nearest other null, wanted or spurious, or None.
-        barrier: the lowest saddle on any way to that neighbour, or None.
+        barrier: the lowest saddle on any way to that neighbour; None if none was found, as
+            when every way meets the cover first.
         barrier_saddle: its position, or None.
     """
 
@@ -37,13 +38,18 @@ def trap_depth(design: Design) -> list[Depth]:
     """The depth of each site's trap. A pass to a neighbouring trap is not an escape."""
     trapping = ~np.isnan(checked_design(design).kappa)
     found = iter(basin_depths(design, range(trapping.sum())))
-    return [next(found) if traps else Depth(np.nan, np.full(3, np.nan)) for traps in trapping]
+    depths = [next(found) if traps else Depth(np.nan, np.full(3, np.nan)) for traps in trapping]
+    for index, depth in enumerate(depths):
+        if trapping[index] and np.isnan(depth.eta):
+            raise ValueError(f"could not find the lowest saddle around site {index}")
+    return depths
 
 
 def basin_depths(design: Design, basins: range) -> list[Depth]:
-    """The depths of nulls, numbered as in `Landscape`."""
+    """The depths of nulls, numbered as in `Landscape`; NaN where no saddle is found."""
     if basins:
-        design._once(Landscape).surround(basins)
+        landscape = design._once(Landscape)
+        landscape.surround(range(landscape.nulls))
     return [_basin_depth(design, basin) for basin in basins]
 
 
@@ -53,9 +59,7 @@ def _basin_depth(design: Design, basin: int) -> Depth:
     unit = float(design.layout._length_at(position)) ** -2
     escape = landscape.escape(basin, lambda other, _: other < 0)
     if escape is None:
-        raise ValueError(
-            f"could not find the lowest saddle around the null at {point_text(position)}"
-        )
+        return Depth(np.nan, np.full(3, np.nan))
     depth = float(escape.level / unit), escape.position, escape.on_wall
 
     others = _nearest(landscape.basins[: landscape.nulls], basin, design.layout.cell)
@@ -70,9 +74,14 @@ def _basin_depth(design: Design, basin: int) -> Depth:
                 return True
         return False
 
-    hop = landscape.barrier(basin, is_neighbour) if others else None
-    if hop is None:
-        return Depth(*depth, neighbour=others[0][1] if others else None)
+    if not others:
+        return Depth(*depth)
+    hop = landscape.barrier(basin, is_neighbour, walls=False)
+    top, straight = landscape.top(position, others[0][1])
+    if straight < 1e-4 * escape.level:  # both lie on one line of nulls
+        return Depth(*depth, others[0][1], straight / unit, top)
+    if hop is None or not hop.exact or hop.level > 1.05 * straight:
+        return Depth(*depth, neighbour=others[0][1])
     return Depth(*depth, reached[-1], float(hop.level / unit), hop.position)
 
 

@@ -40,6 +40,8 @@ def mass_and_charge(
 def _parsed(ion: str, charge: float | None) -> tuple[float, float]:
     text = unicodedata.normalize("NFKC", str(ion)).replace("−", "-").strip().lower()
     cause = "write it like '171Yb+', 'Yb-171' or '40Ca2+', or give a mass and a charge"
+    if re.fullmatch(r"[A-Z]{2}[\d+^ -]*", str(ion).strip()) and not re.search(r"\d\d", text):
+        raise ValueError(f"unknown ion {ion!r}: for a molecule, give a mass and a charge")
     for match in filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)):
         names = ((e, (e.symbol.lower(), e.name)) for e in periodictable.elements if e.number)
         element = next((e for e, spelt in names if match["element"] in spelt), None)

@@ -36,6 +36,7 @@ class Pass:
     level: float
     ends: tuple[tuple[int, Array], tuple[int, Array]]
     on_wall: bool = False
+    exact: bool = True  # if not, only the top of some way over
 
 
 class Landscape:
@@ -50,7 +51,7 @@ class Landscape:
         self.levels = np.zeros(self.nulls)
         self._passes: list[Pass] = []
         self._saddles = np.empty((0, 3))
-        self._straight_up: dict[int, float] = {}  # the highest level above a basin
+        self._straight_up: dict[int, Pass] = {}
         self._lock = threading.RLock()
 
         seeds, levels = map(np.concatenate, zip(*map(_stationary_seeds, found.slabs), strict=True))
@@ -71,6 +72,8 @@ class Landscape:
         curvatures = np.linalg.eigvalsh(self._field.hessian(wanted))
         self._explored = self._walls_explored = 0.0
         self._explore(0.15 * (length * np.abs(curvatures).max(initial=0)) ** 2 or np.inf)
+        if self._space.plateau:
+            self._explore_wall(self._wall_seeds[-1][0], *self._space.walls[-1])
 
     def slope(self, points: Array, rough: bool = False) -> tuple[Array, Array, Array]:
         """|∇Φ|² (P,), with half its gradient (P, 3) and half its Hessian (P, 3, 3)."""
@@ -88,15 +91,14 @@ class Landscape:
         offsets = shortest(nulls - nulls[:, None], space.cell)
         apart = np.linalg.norm(offsets, axis=-1)
         for i, j in np.argwhere(np.triu(apart < 0.3 * space.spacing(nulls), 1)):
-            line = nulls[i] + np.outer(np.linspace(0, 1, 17), offsets[i, j])
-            straight = self.slope(line)[0]
-            top, step = line[[straight.argmax()]], apart[i, [j]] / 8
-            point = converge(lambda at: self.slope(at)[1:], top, step, limits(space), reach=6)
+            top, straight = self.top(nulls[i], nulls[i] + offsets[i, j])
+            step = apart[i, [j]] / 8
+            point = converge(lambda at: self.slope(at)[1:], top[None], step, limits(space), 6)
             if np.isnan(point).any():
                 continue
             (level,), _, (hessian,) = self.slope(point)
-            if level < 1.05 * straight.max() and (np.linalg.eigvalsh(hessian) < 0).sum() == 1:
-                ends = (int(i), _NOWHERE), (int(j), line[-1] - nulls[j])
+            if level < 1.05 * straight and (np.linalg.eigvalsh(hessian) < 0).sum() == 1:
+                ends = (int(i), _NOWHERE), (int(j), nulls[i] + offsets[i, j] - nulls[j])
                 self._passes.append(Pass(point[0], level, ends))
 
     def explore_all(self) -> None:
@@ -132,12 +134,19 @@ class Landscape:
             self._saddles = np.vstack([self._saddles, points])
             ends = self._descend(np.vstack([points, points]), np.vstack([downhill, -downhill]))
             for index, (point, level) in enumerate(zip(points, levels, strict=True)):
-                self._passes.append(Pass(point, level, (ends[index], ends[index + len(points)])))
+                on_cover = bool(point[2] > (1 - 1e-6) * (space.cover or np.inf))
+                pair = ends[index], ends[index + len(points)]
+                self._passes.append(Pass(point, level, pair, on_cover))
 
     def _explore_walls(self, ceiling: float) -> None:
         floor, self._walls_explored = max(self._walls_explored, self._noise), ceiling
         for wall, (seeds, levels) in zip(self._space.walls, self._wall_seeds, strict=True):
-            self._explore_wall(seeds[(levels >= floor) & (levels < ceiling)], *wall)
+            if self._beyond(wall[2]) == WALL:
+                self._explore_wall(seeds[(levels >= floor) & (levels < ceiling)], *wall)
+
+    def _beyond(self, outward: int) -> int:
+        """Where a wall leads: a plateau to everywhere, like infinity; any other to nowhere."""
+        return FAR if self._space.plateau and outward > 0 else WALL
 
     def _explore_wall(self, seeds: Array, axis: int, coordinate: float, outward: int) -> None:
         """Add passes at a wall's lowest points: the barrier, if it rises all the way there."""
@@ -158,8 +167,11 @@ class Landscape:
         points = points[distinct(points, 1e-2 * spacing, self._space.cell, np.empty((0, 3)))]
         if len(points):
             ends = self._descend(points, np.tile(-outward * normal, (len(points), 1)))
-            for point, level, end in zip(points, self.slope(points)[0], ends, strict=True):
-                self._passes.append(Pass(point, level, (end, (WALL, _NOWHERE)), on_wall=True))
+            if (beyond := self._beyond(outward)) == FAR:
+                points[:, 2] = self._space.cover
+            levels = (self._field._at(points, GRADIENT) ** 2).sum(axis=1)
+            for point, level, end in zip(points, levels, ends, strict=True):
+                self._passes.append(Pass(point, level, (end, (beyond, _NOWHERE)), on_wall=True))
 
     def _basin_at(self, point: Array, level: float) -> tuple[int, Array]:
         """The basin whose bottom is at `point`, added if it is new."""
@@ -194,13 +206,15 @@ class Landscape:
         covered = len(space.walls) == 2
         active, trust = np.arange(len(starts)), np.full(len(starts), 0.5)
         before = np.full(len(starts), np.inf)
-        for _ in range(300):
+        ceilings = (self._field._at(starts, GRADIENT) ** 2).sum(axis=1) / 10
+        for iteration in range(1, 301):
             at = points[active]
             lost = np.zeros(len(at), bool)
             for axis, coordinate, outward in space.walls:
-                lost |= outward * (at[:, axis] - coordinate) > 0
-            for index in active[lost]:
-                ends[index] = WALL, _NOWHERE
+                through = outward * (at[:, axis] - coordinate) > 0
+                lost |= through
+                for index in active[through]:
+                    ends[index] = self._beyond(outward), _NOWHERE
             outside = (at < inner[0]) | (at > inner[1])
             outside[:, 2] &= (at[:, 2] > inner[1][2]) & (not covered)
             active = active[~lost & ~outside.any(axis=1)]
@@ -222,13 +236,34 @@ class Landscape:
             step[balanced] = 0.05 * spacing[balanced, None] * axes[balanced, :, 0]
             points[active] += step
             arrived = resting & ~balanced
-            for index, level in zip(active[arrived], levels[arrived], strict=True):
-                ends[index] = self._basin_at(points[index], level)
+            # Along the flat valley of a linear trap, paths stall long before they reach its null.
+            stalled = (np.abs(values[:, 0]) < _FLAT * largest) & (arrived | (iteration % 25 == 0))
+            for place in np.flatnonzero(arrived | stalled):
+                index = active[place]
+                if stalled[place] and (end := self._null_in_sight(points[index], ceilings[index])):
+                    ends[index], arrived[place] = end, True
+                elif arrived[place]:
+                    ends[index] = self._basin_at(points[index], levels[place])
             active = active[~arrived]
         else:  # still creeping along a flat valley
             for index in active[before[active] > self._noise]:
                 ends[index] = self._basin_at(points[index], before[index])
         return ends
+
+    def _null_in_sight(self, point: Array, ceiling: float) -> tuple[int, Array] | None:
+        """The nearest null and its lattice shift, if the straight way there is below `ceiling`."""
+        offsets = shortest(point - self.basins[: self.nulls], self._space.cell)
+        if not len(offsets):
+            return None
+        index = int(np.linalg.norm(offsets, axis=1).argmin())
+        null = point - offsets[index]
+        return (index, null - self.basins[index]) if self.top(point, null)[1] < ceiling else None
+
+    def top(self, start: Array, end: Array) -> tuple[Array, float]:
+        """The highest point on a straight way, and |∇Φ|² there."""
+        line = np.linspace(start, end, 33)
+        levels = (self._field._at(line, GRADIENT) ** 2).sum(axis=1)
+        return line[levels.argmax()], float(levels.max())
 
     def surround(self, basins: Iterable[int]) -> None:
         """Look for the passes close to these basins. It is quicker for many at once."""
@@ -237,12 +272,18 @@ class Landscape:
             for basin in sorted(set(basins) - set(self._straight_up)):
                 start = self.basins[basin]
                 spacing = space.spacing(start[None])[0]
-                reach = max(0.02 * spacing, space.high[2] - start[2])
+                # A faint null's saddle can lie above the box, if nothing closes that.
+                top = space.high[2] * (2 if len(space.walls) == 1 else 1)
+                reach = max(0.02 * spacing, top - start[2])
                 rises = np.append(0, np.geomspace(0.02 * spacing, reach, 60))
                 line = start + np.outer(rises, [0, 0, 1])
                 levels = (self._field._at(line, GRADIENT) ** 2).sum(axis=1)
-                self._straight_up[basin] = levels.max()
-                seeds.append(line[local_minima(-levels)[:, 0]])
+                ends = (basin, _NOWHERE), (FAR if len(space.walls) == 1 else WALL, _NOWHERE)
+                self._straight_up[basin] = Pass(
+                    line[levels.argmax()], levels.max(), ends, exact=False
+                )
+                peaks = line[local_minima(-levels)[:, 0]]
+                seeds.append(peaks[space.contains(peaks)])
                 if basin >= self.nulls:  # a shallow minimum's saddle is closer than the grid shows
                     softest = np.linalg.eigh(self.slope(start[None])[2][0])[1][:, 0]
                     steps = np.outer([1, -1], [0.1, 0.3, 0.8, 2]).reshape(-1, 1)
@@ -256,13 +297,12 @@ class Landscape:
         None if no pass is found that is as low as that way.
         """
         self.surround([basin])
-        ceiling = 1.05 * self._straight_up[basin]
         best = self.barrier(basin, is_goal)
-        if not (best and best.level < ceiling):
+        if not (best and best.exact):
             with self._lock:
                 self._follow(self._valleys())
             best = self.barrier(basin, is_goal)
-        return best if best and best.level < ceiling else None
+        return best if best and best.exact else None
 
     def _valleys(self) -> Array:
         """Points on the floor of the valley that rises from each null, however narrow."""
@@ -281,7 +321,7 @@ class Landscape:
             floors.append(points[space.contains(points)])
         return np.vstack([np.empty((0, 3)), *floors])
 
-    def barrier(self, basin: int, is_goal: Goal) -> Pass | None:
+    def barrier(self, basin: int, is_goal: Goal, walls: bool = True) -> Pass | None:
         """The highest pass on the lowest way from a basin to a goal, placed along that way."""
         with self._lock:
             while True:
@@ -289,14 +329,16 @@ class Landscape:
                 needed = 1.5 * best.level if best else np.inf
                 if self._explored < needed:
                     self._explore(2 * needed)
-                elif self._walls_explored < needed:
+                elif walls and self._walls_explored < needed:
                     self._explore_walls(needed)
                 else:
                     return best
 
     def _lowest_way(self, basin: int, is_goal: Goal) -> Pass | None:
         links: dict[int, list[tuple[Pass, Array, int, Array]]] = {}
-        for link in self._passes:
+        # Ways straight up bridge what the search missed. They lose against their own saddles.
+        upward = [replace(way, level=1.05 * way.level) for way in self._straight_up.values()]
+        for link in self._passes + upward:
             for near, far in link.ends, link.ends[::-1]:
                 links.setdefault(near[0], []).append((link, near[1], *far))
         cell, order, seen = self._space.cell, count(), set()

@@ -1,5 +1,6 @@
 """A design in the laboratory: hertz, electronvolts and metres."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -98,7 +99,10 @@ class Traps:
 
     @property
     def depth(self) -> Array:
-        """The depth of the pseudopotential in eV, shape (T,)."""
+        """The depth of the pseudopotential in eV, shape (T,); NaN if no saddle is found.
+
+        Within the `bounds` of an `ElectrodeSet` it may be a lower limit; see `trap_depth`.
+        """
         etas = np.full(len(self), np.nan)
         etas[self._found] = [barrier.eta for barrier in self._barriers]
         lengths = self.design.layout._length_at(self.positions)
@@ -115,6 +119,7 @@ class OperatingPoint(Traps):
         frequency: the drive frequency Ω/2π in hertz.
         unit: the layout's unit of length in metres.
         mass, charge: in atomic mass units and elementary charges, in place of `ion`.
+        images: include image charges in `forces`. They are known only for electrodes in a plane.
     """
 
     def __init__(
@@ -127,6 +132,7 @@ class OperatingPoint(Traps):
         *,
         mass: float | None = None,
         charge: float | None = None,
+        images: bool = True,
     ) -> None:
         self.mass, self.charge = mass_and_charge(ion, mass, charge)
         self.voltage, self.frequency = (
@@ -142,6 +148,15 @@ class OperatingPoint(Traps):
             self.unit,
         )
         super().__init__(design, drive, checked_design(design).nulls, 0)
+        self._images = images
+        size = self.unit * design.layout._sizes.min()
+        # Such slips cancel in q, and leave figures that look right.
+        if self.mass < 1e4 and (self.frequency < 1e4 or not 1e-8 < size < 0.1):
+            warnings.warn(
+                f"the drive is {self.frequency:g} Hz and the trap is {size:.3g} m in size. "
+                "Is frequency in hertz, and unit in metres?",
+                stacklevel=2,
+            )
 
     @cached_property
     def spurious(self) -> Traps:
@@ -163,9 +178,9 @@ class OperatingPoint(Traps):
 
     @cached_property
     def forces(self) -> Array:
-        """The Coulomb force on each ion in newtons, images included, shape (M, 3)."""
+        """The Coulomb force on each ion in newtons, shape (M, 3)."""
         scale = self._drive.charge**2 / (4 * np.pi * constants.epsilon_0 * self.unit**2)
-        return scale * coulomb_forces(self.design.layout)
+        return scale * coulomb_forces(self.design.layout, images=self._images)
 
     @property
     def displacement(self) -> Array:

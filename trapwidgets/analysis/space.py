@@ -36,15 +36,27 @@ class Slab:
         return np.column_stack([np.column_stack([u, v]) @ self.frame, z])
 
 
+def _uniform_from(field: Field, heights: Array) -> float | None:
+    """The first of these heights, short of the last, at which a periodic field is uniform."""
+    if heights[0] >= heights[-1]:
+        return None
+    across = (np.arange(7) + _OFFSET) / 7
+    upward = field._survey(across, across, heights)[2].reshape(len(heights), -1)
+    uniform = np.ptp(upward, axis=1) < 2e-3 * np.abs(upward.mean(axis=1))
+    return float(heights[uniform.argmax()]) if uniform[:-1].any() else None
+
+
 class Space:
     """A box from `low` to `high`, periodic sideways for a lattice.
 
     `walls` lists (axis, coordinate, outward sign) of the faces at which an ion is lost.
-    Through the other faces it leaves for infinity.
+    Through the other faces it leaves for infinity. Above a lattice with a distant cover the
+    field becomes uniform; the box then ends on that `plateau`, whose wall stands for the cover.
     """
 
     def __init__(self, layout: Layout, field: Field) -> None:
         self.cell, self.sites = layout.cell, layout.positions
+        self.cover, self.plateau = layout.cover, False
         lowest, highest = layout._sizes.min(), layout._sizes.max()
         self.boxed = isinstance(layout, ElectrodeSet) and layout.bounds is not None
         self.detail = max(lowest / 3, pdist(self.sites).min(initial=np.inf)) / 8
@@ -67,9 +79,14 @@ class Space:
             high = np.minimum(metal.max(axis=0) + 2 * highest, flat.max(axis=0) + _REACH * highest)
             top = max(6 * highest, (high - low).max())
         self.walls = [(2, lowest / 50, -1)]
-        if layout.cover is not None and layout.cover <= 4 * top:
-            top = layout.cover
-            self.walls.append((2, top, 1))
+        if layout.cover is not None:
+            heights = np.linspace(1.2 * highest, min(3 * top, layout.cover), 24)
+            if self.cell is not None and (uniform := _uniform_from(field, heights)):
+                self.plateau, top = True, uniform
+                self.walls.append((2, top, 1))
+            elif layout.cover <= 4 * top:
+                top = layout.cover
+                self.walls.append((2, top, 1))
         self.low, self.high = np.append(low, lowest / 4), np.append(high, top)
 
     def _finest(self, z: Array | float) -> Array:

@@ -30,8 +30,13 @@ def _other_minima(design: Design) -> tuple[Trap, ...]:
     kappas = {}
     for basin in range(landscape.nulls, len(landscape.basins)):
         position = landscape.basins[basin]
-        hessian = landscape.slope(position[None])[2][0]
-        if not found.space.contains(position) or np.linalg.eigvalsh(hessian)[0] <= 0:
+        _, (gradient,), (hessian,) = landscape.slope(position[None])
+        softest, _, stiffest = np.linalg.eigvalsh(hessian)
+        if not found.space.contains(position) or softest <= 1e-6 * stiffest:
+            continue
+        # A path that stalled on the floor of a valley has not found a minimum.
+        step = np.linalg.norm(np.linalg.solve(hessian, gradient))
+        if step > 0.01 * found.space.spacing(position[None])[0]:
             continue
         length = design.layout._length_at(position)
         # At a null this Hessian is the square of Φ's, so the two kinds of κ compare.

@@ -11,6 +11,7 @@ from shapely import Geometry
 from trapwidgets.analysis.operating_point import OperatingPoint
 from trapwidgets.checks import Array, finite_array, whole
 from trapwidgets.design import Design, checked_design
+from trapwidgets.fields.base import Field
 from trapwidgets.geometry import cell_shifts, named_areas, polygons_in, tiled, wrapped
 from trapwidgets.layouts.electrode_set import ElectrodeSet
 
@@ -24,7 +25,7 @@ class Compensation:
 
     Attributes:
         voltages: in volts, by electrode name; the smallest in the sum of squares.
-        electrodes: their polygons in layout units, by name.
+        electrodes: their polygons in layout units, or else their fields, by name.
         residual: the force left on each ion in newtons, shape (M, 3).
         cancelled: whether that is below 10⁻⁶ of the largest Coulomb force.
         secular: the adiabatic frequencies with the voltages on, in Hz, ascending, shape (M, 3).
@@ -33,7 +34,7 @@ class Compensation:
     """
 
     voltages: dict[str, float]
-    electrodes: dict[str, Geometry]
+    electrodes: dict[str, Any]
     residual: Array
     cancelled: bool
     secular: Array
@@ -117,27 +118,25 @@ def compensate(
         strict: with False, return the best attempt where the forces cannot be cancelled.
 
     Raises:
-        ValueError: if the electrodes cannot cancel the forces, or undo the trap in doing so.
+        ValueError: if a site is unstable, or the electrodes cannot cancel the forces, or
+            undo the trap in doing so.
     """
     if not isinstance(point, OperatingPoint):
         raise ValueError(f"compensate needs an OperatingPoint, got {type(point).__name__}")
-    design, layout, forces = point.design, point.design.layout, point.forces.ravel()
+    design, forces = point.design, point.forces.ravel()
     if np.isnan(design.kappa).any():
         raise ValueError(f"site {np.isnan(design.kappa).argmax()} has no null to hold an ion on")
-    if electrodes is None:
-        own = layout.electrodes if isinstance(layout, ElectrodeSet) else layout.reserved
-        electrodes = own or subdivide(design)
-    areas = named_areas("control", electrodes, layout.cell)
-    if not areas:
-        raise ValueError("electrodes is empty: compensation needs at least one")
-    gradients, hessians = zip(
-        *(layout._field_of(area)._expansion(design.nulls) for area in areas.values()), strict=True
-    )
+    if not point.stable.all():
+        raise ValueError(
+            f"site {point.stable.argmin()} holds no ion: it is unstable at q = {point.q.max():.3g}"
+        )
+    areas, fields = _controls(design, electrodes)
+    gradients, hessians = zip(*(field._expansion(design.nulls) for field in fields), strict=True)
     charge = point._drive.charge
     per_volt = -charge / point.unit * np.reshape(gradients, (len(areas), -1)).T
     voltages = _smallest(per_volt, -forces, _bounds(limits))
     residual = forces + per_volt @ voltages
-    left = np.abs(residual).max() / np.abs(forces).max()
+    left = np.abs(residual).max() / (np.abs(forces).max() or 1)
 
     stiffness = np.einsum("mki,mk,mkj->mij", point.axes, point.secular**2, point.axes)
     static = np.tensordot(voltages, hessians, 1) * charge / point._drive.mass
@@ -166,6 +165,21 @@ def compensate(
     )
 
 
+def _controls(design: Design, electrodes: Any) -> tuple[dict[str, Any], list[Field]]:
+    """The control electrodes by name, and the field of each at 1 V."""
+    layout = design.layout
+    if isinstance(layout, ElectrodeSet) and electrodes is None:
+        return dict(layout.electrodes), list(layout._fields.values())
+    if isinstance(layout, ElectrodeSet) and not layout._planar:
+        raise ValueError("among electrodes that are not polygons, only the set's own can be used")
+    if electrodes is None:
+        electrodes = layout.reserved or subdivide(design)
+    areas = named_areas("control", electrodes, layout.cell)
+    if not areas:
+        raise ValueError("electrodes is empty: compensation needs at least one")
+    return areas, [layout._field_of(area) for area in areas.values()]
+
+
 def _bounds(limits: Any) -> tuple[float, float]:
     if limits is None:
         return -np.inf, np.inf
@@ -185,7 +199,13 @@ def _smallest(matrix: Array, target: Array, bounds: tuple[float, float]) -> Arra
     # A slight penalty on the norm picks the smallest of the solutions.
     count = matrix.shape[1]
     stacked = np.vstack([matrix / size * 1e6, np.eye(count)])
-    wanted = np.append(target / size * 1e6, np.zeros(count))
-    return lsq_linear(
-        stacked, wanted, bounds, method="bvls", tol=1e-14, max_iter=50 * count
-    ).x.clip(*bounds)
+    options = {"method": "bvls", "tol": 1e-14, "max_iter": 50 * count}
+
+    def nearest(aim: Array) -> Array:
+        wanted = np.append(aim / size * 1e6, np.zeros(count))
+        return lsq_linear(stacked, wanted, bounds, **options).x.clip(*bounds)
+
+    # Aiming beyond the target by what was missed takes the penalty's pull out again.
+    first = nearest(target)
+    second = nearest(2 * target - matrix @ first)
+    return min(first, second, key=lambda x: float(np.linalg.norm(matrix @ x - target)))

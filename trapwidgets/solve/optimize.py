@@ -182,8 +182,12 @@ def _why_not(layout: Layout, constraints: Sequence[Constraint]) -> str:
             "the constraints are infeasible: no electrode meets them all together with the "
             "sites' nulls and curvatures, or only with C = 0"
         )
+    covered = "" if layout.cover is None else f" under the cover at {layout.cover:g}"
     if layout.reserved:
-        return "the reserved metal leaves no solution: only C = 0 meets the sites' demands"
+        return (
+            f"the reserved metal{covered and ' or the cover'} leaves no solution: "
+            "only C = 0 meets the sites' demands"
+        )
     if isinstance(layout, ElectrodeSet):
         return (
             "only C = 0 meets the demands: these electrodes cannot make a null with this "
@@ -191,7 +195,7 @@ def _why_not(layout: Layout, constraints: Sequence[Constraint]) -> str:
         )
     return (
         "only C = 0 meets the demands: no rf metal in the allowed area makes a null with "
-        "this curvature at every site"
+        f"this curvature at every site{covered}"
     )
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from trapwidgets.analysis.spurious import find_spurious
 from trapwidgets.checks import positive
 from trapwidgets.design import Design, Suppression, Trap, checked_design
-from trapwidgets.geometry import point_text
+from trapwidgets.geometry import point_text, shortest
 from trapwidgets.layouts.constraint import Constraint
+from trapwidgets.progress import progress_bar
 from trapwidgets.solve.basis import Basis
 from trapwidgets.solve.cell_patches import CellPatches
 from trapwidgets.solve.lines import Line, lines_through
@@ -43,7 +44,8 @@ def suppress_spurious(
         minima: also remove the minima that are not nulls, at a higher price.
         max_cost: the largest fraction of κ to give up.
     """
-    return suppressed(design, positive("margin", margin), minima, max_cost, lambda: None, warn=True)
+    with progress_bar(None, "suppress", None) as bar:
+        return suppressed(design, positive("margin", margin), minima, max_cost, bar.update, True)
 
 
 def suppressed(
@@ -51,7 +53,7 @@ def suppressed(
     margin: float = DEFAULT_MARGIN,
     minima: bool = False,
     max_cost: float = 0.9,
-    checkpoint: Callable[[], None] = lambda: None,
+    checkpoint: Callable[[], object] = lambda: None,
     warn: bool = False,
 ) -> Design:
     """`suppress_spurious`, calling `checkpoint` before each solve so that it can be cut short."""
@@ -60,17 +62,30 @@ def suppressed(
     start = design if checked_design(design).gap is not None else optimize(design.layout)
     best = _Search(start, margin, minima, (1 - max_cost) * abs(start.scale), checkpoint).run()
     traps = find_spurious(best, minima=True)
+    remaining = tuple(trap for trap in traps if trap.is_null)
     report = Suppression(
         cost=1 - abs(best.scale / start.scale),
-        removed=tuple(find_spurious(start)),
-        remaining=tuple(trap for trap in traps if trap.is_null),
+        removed=_gone(start, remaining),
+        remaining=remaining,
         minima=tuple(trap for trap in traps if not trap.is_null),
     )
     notes = _notes(report)
     if warn and (report.remaining or (minima and report.minima)):
         warnings.warn(" ".join(notes), stacklevel=3)
-    kept = () if best.suppression else best.notes
+    outdated = _notes(best.suppression) if best.suppression else []
+    kept = [note for note in best.notes if note not in outdated]
+    if start is not design:
+        kept.append("The given electrodes were replaced by their layout's optimum first.")
     return replace(best, suppression=report, notes=(*kept, *notes))
+
+
+def _gone(start: Design, remaining: Sequence[Trap]) -> tuple[Trap, ...]:
+    """The nulls of `start`, without the nearest to each that remains: those only moved."""
+    traps = find_spurious(start)
+    for left in remaining[: len(traps)]:
+        offsets = np.array([trap.position for trap in traps]) - left.position
+        traps.pop(np.linalg.norm(shortest(offsets, start.layout.cell), axis=1).argmin())
+    return tuple(traps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +96,7 @@ class _Search:
     margin: float
     minima: bool
     least_scale: float
-    checkpoint: Callable[[], None]
+    checkpoint: Callable[[], object]
 
     def run(self) -> Design:
         best, allowed = self.start, len(self._traps(self.start))
@@ -176,9 +191,13 @@ def _notes(report: Suppression) -> list[str]:
     notes = []
     if report.removed:
         notes.append(
-            f"Spurious nulls: {len(report.removed)} before, {len(report.remaining)} now, "
+            f"Spurious nulls: {len(report.removed)} removed, {len(report.remaining)} left, "
             f"at a cost of {100 * report.cost:.2g} % of κ."
         )
+    elif report.remaining:
+        notes.append("No null could be removed: each attempt moved them, or cost too much.")
+    elif report.cost > 0:
+        notes.append(f"Removing minima cost {100 * report.cost:.2g} % of κ.")
     if report.remaining:
         notes.append(f"Spurious nulls remain at {places(report.remaining)}.")
     if report.minima:

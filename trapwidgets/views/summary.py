@@ -81,6 +81,8 @@ def design_bundle(design: Design) -> dict[str, str]:
         else [f"C = {design.scale:.5g}, optimal to a duality gap of {design.gap:.1g}."]
     )
     layout = design.layout
+    if isinstance(layout, ElectrodeSet) and not layout._planar:
+        facts.append(f"κ is for a distance of {layout._lengths[0]:g} to the electrodes.")
     if isinstance(layout, ElectrodeSet) and design.pattern is not None:
         more = f" and {len(design.rf) - 12} more" if len(design.rf) > 12 else ""
         facts.append(f"At rf: {', '.join(design.rf[:12]) or 'none'}{more}.")
@@ -103,10 +105,7 @@ def design_bundle(design: Design) -> dict[str, str]:
 
 def _trap_rows(kind: str, traps: Traps) -> list[tuple[str, ...]]:
     """A row for each group of traps that agree within 2 %."""
-    try:
-        depths, sign = 1e3 * traps.depth, at_least(traps.design, traps._barriers)
-    except ValueError:
-        depths, sign = np.full(len(traps), np.nan), ""
+    depths, sign = 1e3 * traps.depth, at_least(traps.design, traps._barriers)
     figures = np.column_stack([traps.secular, depths])
     groups: dict[int, int] = {}
     for index, own in enumerate(figures):
