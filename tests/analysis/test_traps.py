@@ -1,6 +1,7 @@
 """Spurious nulls and depths."""
 
 import csv
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import trapwidgets as tw
+from trapwidgets.analysis.terrain import Terrain
 
 preset = tw.Lattice.preset
 
@@ -200,3 +202,18 @@ def test_a_faint_null_on_the_way_out_does_not_hide_the_depth():
 def test_the_barrier_to_a_spurious_neighbour_can_lead_through_infinity():
     (depth,) = tw.trap_depth(tw.optimize(preset("triangular", 0.1, 2, 45)))
     assert_allclose(depth.barrier, depth.eta)
+
+
+def test_an_interrupt_does_not_spoil_the_next_search(monkeypatch):
+    expected = tw.trap_depth(tw.optimize(preset("kagome", 0.5), 60))
+    design, descend, calls = tw.optimize(preset("kagome", 0.5), 60), Terrain.descend, count()
+
+    def interrupted(*arguments):
+        if next(calls) == 1:
+            raise KeyboardInterrupt
+        return descend(*arguments)
+
+    monkeypatch.setattr(Terrain, "descend", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        tw.trap_depth(design)
+    assert_allclose([d.eta for d in tw.trap_depth(design)], [d.eta for d in expected])

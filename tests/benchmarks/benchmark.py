@@ -1,7 +1,7 @@
 """Speed and memory, as ratios measured in one run on one thread.
 
 Run `./run benchmark`, or name some of the parts: solver, large, explorer, analyses, finite,
-growth, sweep, browser.
+growth, sweep, notebooks, browser.
 """
 
 import os
@@ -10,6 +10,7 @@ for variable in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":
     os.environ[variable] = "1"
 
 import gc
+import inspect
 import multiprocessing
 import resource
 import sys
@@ -220,6 +221,21 @@ def sweep():
     )
 
 
+def notebooks():
+    import nbformat
+    from nbclient import NotebookClient
+
+    folder, peaks = Path(__file__).parents[2] / "notebooks", []
+    for path in sorted(folder.glob("**/[!.]*.ipynb")):
+        notebook = nbformat.read(path, 4)
+        source = f"import resource\nfrom pathlib import Path\n{inspect.getsource(peak_megabytes)}"
+        notebook.cells.append(nbformat.v4.new_code_cell(f"{source}\nprint(peak_megabytes())"))
+        seconds = timed(NotebookClient(notebook).execute, 1)
+        peaks.append(float(notebook.cells[-1].outputs[-1].text))
+        report(f"{path.stem}, peak MB", f"{seconds:.0f} s", peaks[-1])
+    report("  largest", "", max(peaks), ("≤", 2000))
+
+
 def browser():
     sys.path.insert(0, str(Path(__file__).parents[1] / "browser"))
     from conftest import LAPTOP, Lab, chromium, serve
@@ -250,7 +266,7 @@ def browser():
 
 
 if __name__ == "__main__":
-    parts = solver, large, explorer, analyses, finite, growth, sweep, browser
+    parts = solver, large, explorer, analyses, finite, growth, sweep, notebooks, browser
     for part in parts:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             gc.collect()

@@ -123,19 +123,6 @@ class Lab:
         self.command("notebook:run-all-cells")
         self.page.evaluate("jupyterapp.shell.currentWidget.content.outerNode.scrollTo(0, 0)")
 
-    def python(self, expression):
-        """The repr of an expression in the notebook's kernel."""
-        return self.page.evaluate(
-            """async (code) => {
-                const kernel = jupyterapp.shell.currentWidget.sessionContext.session.kernel;
-                const request = {code: "", user_expressions: {code}};
-                const reply = await kernel.requestExecute(request).done;
-                const answer = reply.content.user_expressions.code;
-                return answer.data?.["text/plain"] ?? answer.evalue;
-            }""",
-            expression,
-        )
-
     def settled(self, index=0):
         """The 3D view, once it has drawn a picture and is no longer busy."""
         viewer = self.page.locator(".tw-viewer[data-drawn]").nth(index)

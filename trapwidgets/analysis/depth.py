@@ -77,7 +77,7 @@ def _basin_depth(design: Design, basin: int) -> Depth:
     if not others:
         return Depth(*depth)
     hop = landscape.barrier(basin, is_neighbour, walls=False)
-    top, straight = landscape.top(position, others[0][1])
+    top, straight = landscape.terrain.top(position, others[0][1])
     if straight < 1e-4 * escape.level:  # both lie on one line of nulls
         return Depth(*depth, others[0][1], straight / unit, top)
     if hop is None or not hop.exact or hop.level > 1.05 * straight:

@@ -89,6 +89,11 @@ class Space:
                 self.walls.append((2, top, 1))
         self.low, self.high = np.append(low, lowest / 4), np.append(high, top)
 
+    @property
+    def is_open(self) -> bool:
+        """Whether an ion can leave upward for infinity."""
+        return len(self.walls) == 1
+
     def _finest(self, z: Array | float) -> Array:
         """The spacing that resolves the field at a height: its features fade upward."""
         if self.boxed:

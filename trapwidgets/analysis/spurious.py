@@ -30,7 +30,7 @@ def _other_minima(design: Design) -> tuple[Trap, ...]:
     kappas = {}
     for basin in range(landscape.nulls, len(landscape.basins)):
         position = landscape.basins[basin]
-        _, (gradient,), (hessian,) = landscape.slope(position[None])
+        _, (gradient,), (hessian,) = landscape.terrain.slope(position[None])
         softest, _, stiffest = np.linalg.eigvalsh(hessian)
         if not found.space.contains(position) or softest <= 1e-6 * stiffest:
             continue

@@ -125,7 +125,7 @@ class Download(anywidget.AnyWidget):
         self._produce = produce
         self.on_msg(self._answer)
 
-    def _answer(self, _: Any, request: dict[str, Any], buffers: Any) -> None:
+    def _answer(self, _: Any, request: dict[str, Any], _buffers: Any) -> None:
         made = None
         try:
             made = self._produce()

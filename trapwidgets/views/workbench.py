@@ -3,12 +3,10 @@
 import base64
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
 import ipywidgets as ipw
-import numpy as np
 import pyvista as pv
 import traitlets
 
@@ -16,42 +14,20 @@ from trapwidgets.analysis.depth import Depth, trap_depth
 from trapwidgets.analysis.operating_point import OperatingPoint
 from trapwidgets.analysis.spurious import find_spurious
 from trapwidgets.design import Design, Trap, checked_design
-from trapwidgets.solve.optimize import optimize
-from trapwidgets.solve.suppress import suppressed
 from trapwidgets.views import controls, layers
 from trapwidgets.views.files_panel import FilesPanel
 from trapwidgets.views.plots import thumbnail
 from trapwidgets.views.readout import readout
 from trapwidgets.views.scene import Picture, draw
+from trapwidgets.views.subject import Subject
 from trapwidgets.views.summary import alert, operating_table, paragraphs
 from trapwidgets.views.viewer import Viewer
 from trapwidgets.views.window import has_plane
 from trapwidgets.views.worker import Checkpoint, Worker
 
 _PAUSE = 0.15  # seconds for which the sliders must rest before slower results are worked out
-_OPTIONS = (
-    "suppress",
-    "best_signs",
-    "minima",
-    "saddles",
-    "bonds",
-    "slice",
-    "isosurface",
-    "ion",
-    "voltage",
-    "frequency",
-    "unit",
-)
-
-
-@dataclass(eq=False)
-class _Subject:
-    """A design, the Python that makes it, and its variants by (best signs, suppressed)."""
-
-    design: Design
-    code: str
-    remark: str = ""
-    variants: dict[tuple[bool, bool], Design] = field(default_factory=dict)
+_LAYERS = ("minima", "saddles", "bonds", "slice", "isosurface")
+_OPTIONS = ("suppress", "best_signs", *_LAYERS, "ion", "voltage", "frequency", "unit")
 
 
 class Workbench(ipw.Box):
@@ -121,7 +97,7 @@ class Workbench(ipw.Box):
         main = ipw.VBox([self._viewer, self._readout]).add_class("tw-main")
         self.children = [side, main]
         self.add_class("tw-bench")
-        self._present(_Subject(design, code))
+        self._present(Subject(design, code))
         self.observe(self._refine, _OPTIONS)
 
     def _drive_controls(self) -> list[ipw.Widget]:
@@ -175,9 +151,9 @@ class Workbench(ipw.Box):
         with self._lock:
             self._slow.submit(None)
             self._viewer.busy = "solving"
-            self._quick.submit(lambda _: self._present(_Subject(make(), code, remark)))
+            self._quick.submit(lambda _: self._present(Subject(make(), code, remark)))
 
-    def _present(self, subject: _Subject) -> None:
+    def _present(self, subject: Subject) -> None:
         design = subject.design
         # Only on a lattice is the search for spurious traps as quick as the picture.
         traps = None if design.layout.cell is None else find_spurious(design)
@@ -231,8 +207,7 @@ class Workbench(ipw.Box):
 
     def _complete(self, checkpoint: Checkpoint) -> None:
         """Work out the slower results for the present subject, and show them."""
-        subject = self._subject
-        design, remarks, code = self._variant(subject, checkpoint)
+        design, remarks, code = self._subject.variant(self.best_signs, self.suppress, checkpoint)
         traps = find_spurious(design, minima=self.minima or design.suppression is not None)
         checkpoint()
         try:
@@ -265,28 +240,6 @@ class Workbench(ipw.Box):
             checkpoint()
             self._drive.value, self._viewer.busy = drive, ""
 
-    def _variant(self, subject: _Subject, checkpoint: Checkpoint) -> tuple[Design, list[str], str]:
-        """The design that the two switches ask for, what to say about it, and its Python."""
-        design, remarks, code = subject.design, [subject.remark], subject.code
-        signs, suppress = self.best_signs, self.suppress
-        if signs:
-            try:
-                if (True, False) not in subject.variants:
-                    subject.variants[True, False] = _best_signs(design)
-            except ValueError as error:
-                signs, remarks = False, [*remarks, f"The signs are unchanged: {error}"]
-            else:
-                best = subject.variants[True, False]
-                remarks.append(_signs_remark(design, best))
-                design, code = best, _code_for_best_signs(code)
-        if suppress:
-            if (signs, True) not in subject.variants:
-                subject.variants[signs, True] = suppressed(design, checkpoint=checkpoint)
-            design = subject.variants[signs, True]
-            code += "\ndesign = tw.suppress_spurious(design)"
-            remarks += [] if design.notes else ["There are no spurious traps to remove."]
-        return design, remarks, code
-
     def _current(self) -> tuple[Design, float]:
         self.wait()
         if self.error:
@@ -308,37 +261,6 @@ class Workbench(ipw.Box):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({getattr(self, 'design', '')})"
-
-
-def _best_signs(design: Design) -> Design:
-    """The optimum with free signs, on a lattice with the same patches."""
-    resolution = patches = None
-    if design.layout.cell is not None and design.pattern is not None:
-        resolution = design.pattern.shape[0], design.pattern.shape[1]
-        patches = "triangle" if design.pattern.ndim == 3 else "parallelogram"
-    return optimize(
-        design.layout,
-        resolution,
-        patches,
-        constraints=design.constraints,
-        signs="best",
-        progress=False,
-    )
-
-
-def _signs_remark(given: Design, best: Design) -> str:
-    gain = abs(best.scale / given.scale) - 1
-    if given.gap is not None and gain < 1e-5:
-        return "The given signs are already the best."
-    overlaps = (best.layout._curvatures * given.layout._curvatures).sum(axis=(1, 2))
-    signs = ", ".join(np.where(overlaps > 0, "+", "−"))
-    return f"The signs ({signs}) change κ by {100 * gain:+.1f} %."
-
-
-def _code_for_best_signs(code: str) -> str:
-    if code.splitlines()[-1].startswith("design = tw.optimize("):
-        return code[:-1] + ', signs="best")'
-    return code + '\ndesign = tw.optimize(design.layout, signs="best")'
 
 
 def view(design: Design, **options: Any) -> Workbench:
