@@ -154,3 +154,26 @@ def test_the_classroom_page_has_no_code(voila):
     voila.type_into("z/d", "0.3")
     expect(voila.page.locator(".tw-readout")).to_contain_text("0.1067")
     assert (np.abs(pixels(voila.settled()) - before).max(axis=-1) > 0.2).mean() > 0.05
+
+
+def test_showing_the_sliders_does_not_change_the_settings(lab):
+    settings = "height=2.1234, ratio=0.618, tilt=-12.5, resolution=125"
+    lab.open(lab.server.write(f'import trapwidgets as tw\ntw.Explorer("square", {settings})'))
+    lab.settled()
+    shown = lab.page.locator(".tw-side .widget-readout:visible")
+    expect(shown).to_have_text(["2.1234", "0.6180", "−12.50", "1.00", "125"])
+    lab.type_into("ratio", "1.5")
+    expect(lab.page.locator(".tw-readout")).to_contain_text("1 : 1.5 : 2.5")
+    lab.tab("Code")
+    expect(lab.page.locator(".tw-side pre")).to_contain_text("height=2.1234, ratio=1.5, tilt=-12.5")
+    expect(lab.page.locator(".tw-side pre")).to_contain_text("125")
+
+
+@pytest.mark.parametrize("last", [0.5, 0.4567])
+def test_thirty_changes_from_code_end_on_the_last(lab, last):
+    changes = f"for z in [0.2 + i / 71 for i in range(29)] + [{last}]:\n    explorer.height = z"
+    lab.open(lab.server.write(EXPLORER, "import time\ntime.sleep(2)", changes))
+    lab.page.wait_for_timeout(3000)  # for anything that the browser sends back
+    lab.settled()
+    lab.tab("Code")
+    expect(lab.page.locator(".tw-side pre")).to_contain_text(f"height={last},", timeout=5000)

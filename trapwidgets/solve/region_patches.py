@@ -34,7 +34,7 @@ def region_patches(array: FiniteArray, resolution: Any) -> "RegionPatches":
     if resolution is None:
         # Sites closer together than their height need patterns finer than it.
         spacing = pdist(array.positions).min(initial=np.inf) / array._lengths.max()
-        finer = float(np.interp(spacing, (1, 2), (0.7, 1)))
+        finer = float(np.interp(spacing, (0.5, 1, 2), (0.55, 0.7, 1)))
         return RegionPatches(array, _quadtree(array, allowed, finer * _DEFAULT_ANGLE))
     squares = _quadtree(array, allowed, _DEFAULT_ANGLE)
     wanted, angle = whole("resolution", resolution, 1, MAX_RESOLUTION) ** 2, _DEFAULT_ANGLE

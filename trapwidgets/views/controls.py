@@ -5,9 +5,9 @@ from typing import Any
 
 import anywidget
 import ipywidgets as ipw
-import numpy as np
 import traitlets
 
+from trapwidgets.views.slider_link import SliderLink
 from trapwidgets.views.style import STATIC
 
 
@@ -27,7 +27,7 @@ def _bind(
     nearest: Callable[[Any], Any],
     meant: Callable[[Any], Any] = lambda value: value,
 ) -> Any:
-    """Keep a trait and a control together. The trait may hold what the control cannot show."""
+    """Keep a trait and a control together. The trait may hold what the control cannot."""
 
     def to_control(_: Any = None) -> None:
         control.value = nearest(getattr(owner, name))
@@ -48,28 +48,13 @@ def slider(
     description: str,
     span: tuple[float, float, float],
     hint: str = "",
-    *,
-    log: bool = False,
 ) -> Any:
-    """A slider over `span` = (least, most, step); with `log`, the step is in powers of two."""
+    """A slider over `span` = (least, most, step), which also shows any value set from code."""
     least, most, step = span
-    if log:
-        control = ipw.FloatLogSlider(
-            base=2,
-            min=np.log2(least),
-            max=np.log2(most),
-            step=step,
-            readout_format=".2f",
-            **_look(description, hint),
-        )
-    elif isinstance(step, int):
-        control = ipw.IntSlider(min=least, max=most, step=step, **_look(description, hint))
-    else:
-        digits = max(0, int(np.ceil(-np.log10(step) - 1e-9)))
-        control = ipw.FloatSlider(
-            min=least, max=most, step=step, readout_format=f".{digits}f", **_look(description, hint)
-        )
-    return _bind(owner, name, control, lambda value: min(value, most) if value >= least else least)
+    kind = ipw.IntSlider if isinstance(step, int) else ipw.FloatSlider
+    control = kind(min=least, max=most, step=step, **_look(description, hint))
+    SliderLink(owner, name, control)
+    return control
 
 
 def menu(

@@ -18,12 +18,7 @@ def shape_sliders(owner: Workbench) -> list[Any]:
     """The sliders for a widget's `ratio` and `tilt`."""
     return [
         controls.slider(
-            owner,
-            "ratio",
-            "ratio",
-            (0.125, 8, 0.125),
-            "r in the curvature diag(−r, −1, 1 + r)",
-            log=True,
+            owner, "ratio", "ratio", (0.1, 4, 0.05), "r in the curvature diag(−r, −1, 1 + r)"
         ),
         controls.slider(
             owner, "tilt", "tilt (°)", (0, 90, 1.0), "Leans the strong axis away from the vertical"
@@ -75,9 +70,8 @@ class Explorer(Workbench):
             self,
             "strength",
             "sublattice",
-            (0.25, 4, 0.125),
+            (0.25, 4, 0.05),
             "The strength of the last site of the cell, relative to the others",
-            log=True,
         )
         self._strength.disabled = len(layout.sites) == 1
         sliders = [
