@@ -89,11 +89,9 @@ class Landscape:
         """Add the minima and passes to which the seeds lead."""
         space = self._space
         spacing = space.spacing(seeds)
-        exact, draft = (
-            (lambda at: self.terrain.slope(at)[1:]),
-            (lambda at: self.terrain.slope(at, True)[1:]),
-        )
-        points = converge(exact, seeds, spacing, limits(space), draft=draft)
+        slope = self.terrain.slope
+        draft = None if space.cell is None else lambda at: slope(at, rough=True)[1:]
+        points = converge(lambda at: slope(at)[1:], seeds, spacing, limits(space), draft=draft)
         points = points[
             distinct(points, 1e-2 * spacing, space.cell, np.vstack([self.basins, self._saddles]))
         ]

@@ -56,16 +56,20 @@ def converge(
     """The zero that each seed leads to, shape (P, 3), or NaN.
 
     Steps are at most `spacing` (P,). A seed is given up once it strays `reach` such
-    steps, or leaves the box `limits` (2, 3). Most are, so the first steps may use a
-    quicker `draft` of the system.
+    steps, or leaves the box `limits` (2, 3). Most are, so a quicker `draft` of the
+    system leads each until it is close to a zero.
     """
     points, found = seeds.copy(), np.full(seeds.shape, np.nan)
-    active = np.arange(len(seeds))
+    active, close = np.arange(len(seeds)), np.full(len(seeds), draft is None)
+    earlier = found.copy()
     for iteration in range(int(12 + 2 * reach)):
         if not len(active):
             break
-        drafting = draft if iteration < 5 else None
-        vector, jacobian = (drafting or system)(points[active])
+        at, exact = points[active], close[active]
+        vector, jacobian = np.empty(at.shape), np.empty((len(at), 3, 3))
+        for chosen, evaluate in (exact, system), (~exact, draft):
+            if evaluate and chosen.any():
+                vector[chosen], jacobian[chosen] = evaluate(at[chosen])
         values, axes = np.linalg.eigh(jacobian)
         along = np.einsum("pij,pi->pj", axes, vector)
         size = spacing[active]
@@ -79,9 +83,15 @@ def converge(
         near = np.linalg.norm(moved - seeds[active], axis=1) <= reach * size
         near &= ((moved >= limits[0]) & (moved <= limits[1])).all(axis=1)
         done = near & (length < 1e-5 * size) & (largest[:, 0] > np.finfo(float).tiny)
-        done &= not drafting
+        done &= exact
+        close[active] |= length < 0.05 * size
         found[active[done]] = moved[done]
         hopeless = (length > 2 * reach * size) & (iteration >= reach - 1)
+        # Steps that are cut short can bounce between two points for good.
+        hopeless |= (length > size) & (
+            np.linalg.norm(moved - earlier[active], axis=1) < 1e-2 * size
+        )
+        earlier[active] = at
         active = active[near & ~done & ~hopeless]
     return found
 

@@ -37,7 +37,7 @@ def survey(design: Design) -> Survey:
     found = np.empty((0, 3))
     # A second null can hide in the same cell as a known one, along its softest axis.
     fresh = wanted
-    draft = field._rough._expansion
+    draft = None if field._rough is field else field._rough._expansion
     for _ in range(3):
         seeds = np.vstack([seeds, beside(field, space, fresh, (0.4, 1.2))])
         spacing = space.spacing(seeds)
