@@ -81,6 +81,11 @@ def cell_area(cell: Array) -> float:
     return float(abs(np.linalg.det(cell)))
 
 
+def cell_origins(points: Array, cell: Array, slack: float = 0) -> Array:
+    """The origin of the cell that holds each point (..., 2), or lies `slack` of a cell ahead."""
+    return np.floor(points @ np.linalg.inv(cell) + slack) @ cell
+
+
 def wrapped(geometry: Geometry, cell: Array) -> Geometry:
     """All of `geometry` brought into one cell by lattice translations."""
     if geometry.is_empty:
@@ -142,6 +147,13 @@ def shortest(offsets: Array, cell: Array | None) -> Array:
     options = flat[..., None, :] + cell_shifts(1) @ basis
     best = (options**2).sum(-1).argmin(-1)[..., None, None]
     return np.concatenate([np.take_along_axis(options, best, -2)[..., 0, :], offsets[..., 2:]], -1)
+
+
+def nearest_distance(points: Array, cell: Array | None) -> float:
+    """The least distance between points (P, 3) or their copies; infinite for a lone point."""
+    distances = np.linalg.norm(shortest(points[:, None] - points, cell), axis=-1)
+    period = np.inf if cell is None else np.linalg.norm(reduced(cell)[0])
+    return float(distances[distances > 0].min(initial=period))
 
 
 def coinciding(points: Array, cell: Array | None, tolerance: float) -> tuple[int, int] | None:

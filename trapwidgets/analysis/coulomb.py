@@ -9,7 +9,6 @@ from trapwidgets.fields.cover import image_planes
 from trapwidgets.fields.waves import Waves
 from trapwidgets.geometry import cell_area, reduced, shortest
 from trapwidgets.layouts.base import Layout, checked_layout
-from trapwidgets.layouts.electrode_set import ElectrodeSet
 
 _EWALD_REACH = 5.5  # erfc has fallen to 10⁻¹⁴
 
@@ -22,7 +21,7 @@ def coulomb_forces(layout: Layout | Design, *, images: bool = True) -> Array:
         images: include the image charges in the electrode plane and the cover.
     """
     layout = checked_layout(layout.layout if isinstance(layout, Design) else layout)
-    if images and isinstance(layout, ElectrodeSet) and not layout._planar:
+    if images and not layout._planar:
         raise ValueError(
             "image charges are known only for electrodes in a plane. "
             "For the forces between the ions alone, pass images=False to "

@@ -76,10 +76,10 @@ def _basin_depth(design: Design, basin: int) -> Depth:
 
     if not others:
         return Depth(*depth)
-    hop = landscape.barrier(basin, is_neighbour, walls=False)
     top, straight = landscape.terrain.top(position, others[0][1])
     if straight < 1e-4 * escape.level:  # both lie on one line of nulls
         return Depth(*depth, others[0][1], straight / unit, top)
+    hop = landscape.barrier(basin, is_neighbour, walls=False)
     if hop is None or not hop.exact or hop.level > 1.05 * straight:
         return Depth(*depth, neighbour=others[0][1])
     return Depth(*depth, reached[-1], float(hop.level / unit), hop.position)

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 from trapwidgets.checks import Array
 from trapwidgets.fields.base import Field
 from trapwidgets.fields.planar import PlanarField
-from trapwidgets.geometry import cell_area, graded_axis, reduced
+from trapwidgets.geometry import cell_area, cell_origins, graded_axis, reduced
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.electrode_set import ElectrodeSet
 from trapwidgets.layouts.lattice import Lattice
@@ -56,6 +56,7 @@ class Space:
 
     def __init__(self, layout: Layout, field: Field) -> None:
         self.cell, self.sites = layout.cell, layout.positions
+        self.frame = np.eye(2) if self.cell is None else self.cell  # of the grid's axes
         self.cover, self.plateau = layout.cover, False
         lowest, highest = layout._sizes.min(), layout._sizes.max()
         self.boxed = isinstance(layout, ElectrodeSet) and layout.bounds is not None
@@ -115,7 +116,7 @@ class Space:
         """Points (P, 3) moved into the cell; one a hair outside its near border stays there."""
         if self.cell is None:
             return points
-        shift = np.floor(points[:, :2] @ np.linalg.inv(self.cell) + 2e-3) @ self.cell
+        shift = cell_origins(points[:, :2], self.cell, 2e-3)
         return points - np.pad(shift, ((0, 0), (0, 1)))
 
     def _heights(self) -> Array:
@@ -140,7 +141,6 @@ class Space:
 
     def survey(self, field: Field) -> Iterator[Slab]:
         """The field on overlapping slabs, each as coarse as its height allows."""
-        frame = np.eye(2) if self.cell is None else self.cell
         heights = self._axis(2, self.detail) if self.boxed else self._heights()
         # A finite array's slabs cost nearly the same however many slices they hold.
         span = 1.8 if self.cell is not None else 4
@@ -151,7 +151,7 @@ class Space:
             if last + 3 >= len(heights):
                 zs = heights[first:]
             us, vs = (self._axis(axis, float(self._finest(zs[1]))) for axis in (0, 1))
-            yield Slab((zs, us, vs), frame, field._survey(us, vs, zs))
+            yield Slab((zs, us, vs), self.frame, field._survey(us, vs, zs))
             if zs[-1] == heights[-1]:
                 return
             first = last - 1

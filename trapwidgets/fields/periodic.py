@@ -13,7 +13,7 @@ from trapwidgets.fields.base import SurfaceField, orders
 from trapwidgets.fields.edges import Edges
 from trapwidgets.fields.planar import PlanarField
 from trapwidgets.fields.waves import EXACT, ROUGH, Waves, uniform_response
-from trapwidgets.geometry import cell_area
+from trapwidgets.geometry import cell_area, cell_origins
 
 
 class Source(Protocol):
@@ -149,7 +149,7 @@ class PeriodicField(SurfaceField):
         What distant cells add is smooth and odd in z, so three heights determine it.
         """
         points = points.copy()
-        points[:, :2] -= np.floor(points[:, :2] @ self._to_cell) @ self.cell
+        points[:, :2] -= cell_origins(points[:, :2], self.cell)
         steps, powers = np.array([1.0, 2, 3]), np.array([1, 3, 5])
         above = np.tile(points, (3, 1))
         above[:, 2] = np.repeat(steps * self._low, len(points))

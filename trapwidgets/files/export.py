@@ -15,7 +15,6 @@ from trapwidgets.files.mask_grid import coarsest_grid, faithful_grid
 from trapwidgets.files.mask_report import MaskReport, report
 from trapwidgets.files.mask_writers import WRITERS
 from trapwidgets.geometry import named_areas
-from trapwidgets.layouts.electrode_set import ElectrodeSet
 
 MAX_CELLS = 1_000  # along each vector
 MIN_HEIGHT = 1e-8  # metres
@@ -55,7 +54,7 @@ def export(
     cells = _checked_cells(cells)
     if layout.cell is None and cells != (1, 1):
         raise ValueError(f"only a lattice can be tiled over cells, not a {type(layout).__name__}")
-    if isinstance(layout, ElectrodeSet) and not layout._planar:
+    if not layout._planar:
         raise ValueError("only electrodes that are polygons in a plane can be drawn on a mask")
     areas = named_areas("control", layout.reserved if controls is None else controls, layout.cell)
     height = layout.positions[:, 2].min() * unit

@@ -12,7 +12,7 @@ from trapwidgets.checks import Array
 from trapwidgets.files.floor_plan import FloorPlan
 from trapwidgets.files.mask_format import LAYERS, MAX_VERTICES
 from trapwidgets.files.mask_grid import rounded
-from trapwidgets.geometry import cell_outline, polygons_in, tiled
+from trapwidgets.geometry import cell_origins, cell_outline, polygons_in, tiled
 from trapwidgets.layouts.base import Layout
 
 _CROSS = shapely.box(-5, -1, 5, 1) | shapely.box(-1, -5, 1, 5)
@@ -51,7 +51,7 @@ def draw(plan: FloorPlan, layout: Layout, cells: tuple[int, int], step: float, g
         )
     shifts = np.zeros((1, 2))
     if cell is not None:
-        feet = feet - np.floor(feet @ np.linalg.inv(cell) + 1e-9) @ cell
+        feet = feet - cell_origins(feet, cell, 1e-9)
         shifts = np.array(list(product(*map(range, cells)))) @ cell
     layers: dict[str, list[Polygon]] = {name: [] for name in LAYERS}
     labels = []

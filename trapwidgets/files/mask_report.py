@@ -11,7 +11,7 @@ from trapwidgets.files.floor_plan import FloorPlan
 from trapwidgets.files.mask import Mask
 from trapwidgets.files.mask_grid import USUAL_GRID
 from trapwidgets.files.widths import Width, narrowest
-from trapwidgets.geometry import polygons_in
+from trapwidgets.geometry import cell_origins, polygons_in
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,7 +72,7 @@ def report(
             (1.01 * gap + 2 * detail) * microns / mask.grid,
         )
     else:
-        at, reach = at - np.floor(at @ np.linalg.inv(cell) + 1e-9) @ cell, 2
+        at, reach = at - cell_origins(at, cell, 1e-9), 2
 
     def enclosed(pieces: list[Polygon], edge: Geometry, reach: float) -> tuple[Polygon, ...]:
         shapely.prepare(edge)

@@ -75,6 +75,11 @@ class Layout(ABC):
         return MappingProxyType(self._reserved)
 
     @property
+    def _planar(self) -> bool:
+        """Whether all electrodes are polygons in the plane z = 0."""
+        return True
+
+    @property
     def _curvatures(self) -> Array:
         return np.array([site.curvature for site in self.sites])
 

@@ -13,7 +13,7 @@ from trapwidgets.views.summary import alert, paragraphs
 from trapwidgets.views.worker import Worker
 
 
-class LiveFigure(ipw.VBox):
+class LiveFigure(controls.WorkingBox, ipw.VBox):
     """Sliders above a figure and a sentence. `wait()` returns once they show the latest setting.
 
     Attributes:
@@ -30,6 +30,7 @@ class LiveFigure(ipw.VBox):
         super().__init__(**settings)
         self._image = ipw.Image(layout={"width": "100%", "max_width": "900px"})
         self._text, self._worker = ipw.HTML(), Worker(self._refuse)
+        self._workers = (self._worker,)
         sliders = [controls.slider(self, name, *look) for name, look in self._sliders.items()]
         for slider in sliders:
             slider.layout.width, slider.style.description_width = "295px", "initial"
@@ -65,12 +66,6 @@ class LiveFigure(ipw.VBox):
 
     def wait(self, timeout: float | None = None) -> None:
         self._worker.wait(timeout)
-
-    def close(self) -> None:
-        if self.comm is not None and hasattr(self, "_worker"):
-            self._worker.submit(None)
-            controls.close_all(self)
-        super().close()
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         picture = base64.b64encode(self._image.value).decode()

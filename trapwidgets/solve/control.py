@@ -12,7 +12,7 @@ from trapwidgets.analysis.operating_point import OperatingPoint
 from trapwidgets.checks import Array, finite_array, whole
 from trapwidgets.design import Design, checked_design
 from trapwidgets.fields.base import Field
-from trapwidgets.geometry import cell_shifts, named_areas, polygons_in, tiled, wrapped
+from trapwidgets.geometry import cell_origins, cell_shifts, named_areas, polygons_in, tiled, wrapped
 from trapwidgets.layouts.electrode_set import ElectrodeSet
 
 _REACH = 6  # heights from a site within which metal becomes control electrodes
@@ -57,13 +57,13 @@ def subdivide(design: Design, sectors: int = 4, *, rf: bool = False) -> dict[str
     an outer part. With `rf`, the rf metal is cut in the same way, to carry a bias.
     """
     layout, sectors = checked_design(design).layout, whole("sectors", sectors, 2, 24)
-    if isinstance(layout, ElectrodeSet) and not layout._planar:
+    if not layout._planar:
         raise ValueError("only electrodes in a plane can be subdivided")
     metal, cell = shapely.union_all(design.electrodes), layout.cell
     feet, first = np.unique(layout.positions[:, :2], axis=0, return_index=True)
     centres = feet
     if cell is not None:
-        feet = feet - np.floor(feet @ np.linalg.inv(cell) + 1e-9) @ cell
+        feet = feet - cell_origins(feet, cell, 1e-9)
         centres = np.unique(
             (feet[:, None] + cell_shifts(3) @ cell).reshape(-1, 2).round(12), axis=0
         )
@@ -170,7 +170,7 @@ def _controls(design: Design, electrodes: Any) -> tuple[dict[str, Any], list[Fie
     layout = design.layout
     if isinstance(layout, ElectrodeSet) and electrodes is None:
         return dict(layout.electrodes), list(layout._fields.values())
-    if isinstance(layout, ElectrodeSet) and not layout._planar:
+    if not layout._planar:
         raise ValueError("among electrodes that are not polygons, only the set's own can be used")
     if electrodes is None:
         electrodes = layout.reserved or subdivide(design)

@@ -10,7 +10,7 @@ from trapwidgets.analysis.nulls import SITE_REACH, site_nulls
 from trapwidgets.checks import Array, one_of
 from trapwidgets.design import Design, GivenMetal, Metal, kappa_of
 from trapwidgets.fields.base import Field
-from trapwidgets.geometry import checked_area, wrapped
+from trapwidgets.geometry import cell_area, checked_area, wrapped
 from trapwidgets.layouts.base import Layout, checked_layout
 from trapwidgets.layouts.electrode_set import ElectrodeSet
 from trapwidgets.solve.basis import GivenElectrodes
@@ -41,7 +41,7 @@ def evaluate(layout: Layout, electrodes: Any) -> Design:
         pattern = np.array([float(name in chosen) for name in layout.electrodes])
         field, metal = layout._field_at(pattern), wired_metal(layout, pattern)
         return _measured(layout, field, metal, pattern=pattern, _basis=GivenElectrodes(layout))
-    if isinstance(layout, ElectrodeSet) and not layout._planar:
+    if not layout._planar:
         raise ValueError("for electrodes that are not polygons, give the names of those at rf")
     area = checked_area("electrodes", electrodes)
     if (vertices := shapely.get_num_coordinates(area)) > MAX_VERTICES:
@@ -57,9 +57,7 @@ def _measured(layout: Layout, field: Field, metal: Metal, **wiring: Any) -> Desi
     nulls, lengths = site_nulls(layout, field), layout._sizes
     # A uniform potential has no field but rounding error, and that has nulls everywhere.
     hessians = field.hessian(np.where(np.isnan(nulls), layout.positions, nulls))
-    if layout.cell is not None and metal.sketch().area > (1 - 1e-12) * abs(
-        np.linalg.det(layout.cell)
-    ):
+    if layout.cell is not None and metal.sketch().area > (1 - 1e-12) * cell_area(layout.cell):
         nulls[:] = np.nan
     found = ~np.isnan(nulls[:, 0])
     kappa = np.where(found, kappa_of(hessians, layout._length_at(nulls)), np.nan)

@@ -13,7 +13,7 @@ from trapwidgets.checks import Array, positive
 from trapwidgets.design import Design, kappa_of
 from trapwidgets.fields.base import HESSIAN
 from trapwidgets.fields.waves import EXACT, Waves
-from trapwidgets.geometry import cell_area, reduced, shortest
+from trapwidgets.geometry import cell_area, nearest_distance, shortest
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.finite import FiniteArray
 from trapwidgets.layouts.lattice import Lattice
@@ -44,10 +44,7 @@ def optimize_rings(lattice: Lattice) -> Design:
     ):
         raise ValueError("equal rings make only equal axial traps, diag(−1, −1, 2), at one height")
     offsets = shortest(lattice.positions[:, None] - lattice.positions, lattice.cell)
-    distances = np.append(
-        np.linalg.norm(offsets, axis=-1), np.linalg.norm(reduced(lattice.cell)[0])
-    )
-    spacing = distances[distances > 0].min()
+    spacing = nearest_distance(lattice.positions, lattice.cell)
 
     waves = Waves(lattice.cell, lattice._leading + EXACT / height)
     first, second = waves.phases(*(offsets[0, :, :2] @ np.linalg.inv(lattice.cell)).T)

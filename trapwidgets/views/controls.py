@@ -9,6 +9,7 @@ import traitlets
 
 from trapwidgets.views.slider_link import SliderLink
 from trapwidgets.views.style import STATIC
+from trapwidgets.views.worker import Worker
 
 
 def _look(description: str, hint: str) -> dict[str, Any]:
@@ -87,7 +88,21 @@ def entry(
     )
 
 
-def close_all(widget: ipw.Widget) -> None:
+class WorkingBox(ipw.Box):
+    """A box whose `_workers` stop, and whose parts close, when it is closed."""
+
+    _workers: Sequence[Worker] = ()
+
+    def close(self) -> None:
+        """Stop the work under way, and remove the widget."""
+        if self.comm is not None:
+            for worker in self._workers:
+                worker.submit(None)
+            _close_parts(self)
+        super().close()
+
+
+def _close_parts(widget: ipw.Widget) -> None:
     """Close the children, layouts and styles that ipywidgets would otherwise keep for good."""
     parts = [
         *getattr(widget, "children", ()),
@@ -95,7 +110,7 @@ def close_all(widget: ipw.Widget) -> None:
     ]
     for part in parts:
         if isinstance(part, ipw.Widget):
-            close_all(part)
+            _close_parts(part)
             part.close()
 
 

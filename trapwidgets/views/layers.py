@@ -20,7 +20,7 @@ ISOSURFACE_LEVEL = 0.9  # of the depth
 
 def _sampled(design: Design, us: Array, vs: Array, zs: Array) -> tuple[Array, Array]:
     """Points (Z, U, V, 3) and |∇Φ|² on a grid along the cell's vectors, or x and y, and z."""
-    frame = np.eye(2) if design.layout.cell is None else design.layout.cell
+    frame = design._once(survey).space.frame
     z, u, v = np.meshgrid(zs, us, vs, indexing="ij")
     points = np.concatenate([np.stack([u, v], axis=-1) @ frame, z[..., None]], axis=-1)
     return points, (design.field._survey(us, vs, zs) ** 2).sum(axis=0)
@@ -30,12 +30,11 @@ def slice_through(design: Design, window: Window) -> pv.PolyData:
     """A vertical plane through the first site, coloured by the logarithm of the pseudopotential."""
     layout, space = design.layout, design._once(survey).space
     site, length = layout.positions[0], layout._lengths[0]
-    frame = np.eye(2) if layout.cell is None else layout.cell
-    u, v = site[:2] @ np.linalg.inv(frame)
+    u, v = site[:2] @ np.linalg.inv(space.frame)
     if layout.cell is None:
         left, right = window.corners[:, 0].clip(space.low[0], space.high[0])
     else:
-        left, right = u + np.array([-0.5, 0.5]) * window.size / np.abs(frame[0]).max()
+        left, right = u + np.array([-0.5, 0.5]) * window.size / np.abs(space.frame[0]).max()
     top = min(
         space.high[2],
         layout.positions[:, 2].max() + min(1.5 * length, 0.3 * window.size) + 0.05 * window.size,
@@ -56,8 +55,7 @@ def slice_through(design: Design, window: Window) -> pv.PolyData:
 def isosurface(design: Design, depths: Sequence[Depth], window: Window) -> pv.PolyData:
     """Around each site, the surface that an ion with 90 % of the escape energy can reach."""
     layout, space = design.layout, design._once(survey).space
-    frame = np.eye(2) if layout.cell is None else layout.cell
-    to_grid = np.linalg.inv(frame)
+    to_grid = np.linalg.inv(space.frame)
     parts = []
     for null, depth in zip(design.nulls, depths, strict=True):
         if np.isnan(depth.eta):

@@ -61,27 +61,18 @@ def frequency_ratios(design: Design) -> list[str]:
 
 def design_bundle(design: Design) -> dict[str, str]:
     """A picture and a small table, for a notebook."""
-    rows = [
-        (
-            index,
-            point_text(null),
-            number(kappa, 4),
-            number(kappa / kappa_hat()),
-            ratios,
-        )
-        if not np.isnan(kappa)
-        else (index, "no null", "–", "–", "–")
-        for index, (null, kappa, ratios) in enumerate(
-            zip(design.nulls, design.kappa, frequency_ratios(design), strict=True)
-        )
-    ]
+    rows = []
+    for index, ratios in enumerate(frequency_ratios(design)):
+        kappa = design.kappa[index]
+        place = "no null" if np.isnan(kappa) else point_text(design.nulls[index])
+        rows.append((index, place, number(kappa, 4), number(kappa / kappa_hat()), ratios))
     facts = (
         []
         if design.gap is None
         else [f"C = {design.scale:.5g}, optimal to a duality gap of {design.gap:.1g}."]
     )
     layout = design.layout
-    if isinstance(layout, ElectrodeSet) and not layout._planar:
+    if not layout._planar:
         facts.append(f"κ is for a distance of {layout._lengths[0]:g} to the electrodes.")
     if isinstance(layout, ElectrodeSet) and design.pattern is not None:
         more = f" and {len(design.rf) - 12} more" if len(design.rf) > 12 else ""

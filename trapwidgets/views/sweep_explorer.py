@@ -40,7 +40,7 @@ class Chart(anywidget.AnyWidget):
     picked = traitlets.Int(-1).tag(sync=True)
 
 
-class SweepExplorer(ipw.VBox):
+class SweepExplorer(controls.WorkingBox, ipw.VBox):
     """Draws κ and η as a sweep's points arrive; picking one shows it in 3D.
 
     Args:
@@ -92,6 +92,7 @@ class SweepExplorer(ipw.VBox):
         )
         self._chart.observe(lambda change: self._show(change.new), "picked")
         self._worker = Worker(lambda error: self._rest(f"The sweep failed: {error}"))
+        self._workers = self._worker, *self.view._workers
         self.view._assemble(None, design, "# pick a point of the sweep")
         menu = controls.menu(self, "parameter", "against", choices)
         self.children = [ipw.HBox([menu, self._button, self._status]), self._chart, self.view]
@@ -137,14 +138,6 @@ class SweepExplorer(ipw.VBox):
         """Return once the sweep has ended or stopped, and the picked point is shown."""
         self._worker.wait(timeout)
         self.view.wait(timeout)
-
-    def close(self) -> None:
-        """Stop the sweep, and remove the widget."""
-        if self.comm is not None and hasattr(self, "_worker"):
-            self._worker.submit(None)
-            self.view.close()
-            controls.close_all(self)
-        super().close()
 
     def _change_axis(self, _: Any) -> None:
         if self._offered:

@@ -8,7 +8,7 @@ from shapely import Geometry
 
 from trapwidgets.checks import Array
 from trapwidgets.design import Design
-from trapwidgets.geometry import cell_area, reduced, shortest
+from trapwidgets.geometry import cell_area, cell_origins, nearest_distance
 from trapwidgets.layouts.electrode_set import ElectrodeSet
 
 
@@ -25,10 +25,8 @@ class Window:
         """A few cells of a lattice, or all of a finite design; else a square of this `width`."""
         layout, cell = design.layout, design.layout.cell
         sites = layout.positions
-        distances = np.linalg.norm(shortest(sites[:, None] - sites, cell), axis=-1)
-        spacing = distances[distances > 0].min(initial=np.inf)
+        spacing = nearest_distance(sites, cell)
         if cell is not None:
-            spacing = min(spacing, np.linalg.norm(reduced(cell)[0]))
             half = max(1.75 * spacing, 1.1 * cell_area(cell) ** 0.5)
             corners = sites[0, :2] + half * np.array([[-1], [1]])
         else:
@@ -77,7 +75,7 @@ class Window:
         if self.cell is None:
             shown = np.flatnonzero(~np.isnan(points[:, 0]))
             return points[shown], shown
-        home = np.floor(points[:, :2] @ np.linalg.inv(self.cell)) @ self.cell
+        home = cell_origins(points[:, :2], self.cell)
         every = points - np.pad(home, ((0, 0), (0, 1))) + self.shifts()[:, None]
         rim = 0.03 * self.spacing
         inside = (every[..., :2] > self.corners[0] + rim) & (every[..., :2] < self.corners[1] - rim)

@@ -30,7 +30,7 @@ _LAYERS = ("minima", "saddles", "bonds", "slice", "isosurface")
 _OPTIONS = ("suppress", "best_signs", *_LAYERS, "ion", "voltage", "frequency", "unit")
 
 
-class Workbench(ipw.Box):
+class Workbench(controls.WorkingBox):
     """What `view`, `Explorer` and `ArrayExplorer` have in common.
 
     Traits, all of which are also constructor arguments:
@@ -63,6 +63,7 @@ class Workbench(ipw.Box):
         self._lock = threading.RLock()
         # The picture has a thread of its own, so that slower results never hold it up.
         self._quick, self._slow = Worker(self._refuse), Worker(self._fall_short, _PAUSE)
+        self._workers = self._quick, self._slow
         self.error = ""
         super().__init__(**traits)
 
@@ -137,14 +138,6 @@ class Workbench(ipw.Box):
         """Return once the latest request is shown in full, or has been refused."""
         self._quick.wait(timeout)
         self._slow.wait(timeout)
-
-    def close(self) -> None:
-        """Stop the work under way, and remove the widget."""
-        if self.comm is not None and hasattr(self, "_viewer"):
-            self._quick.submit(None)
-            self._slow.submit(None)
-            controls.close_all(self)
-        super().close()
 
     def _request(self, make: Callable[[], Design], code: str, remark: str = "") -> None:
         """Show the design that `make` returns, unless a newer request overtakes it in the queue."""
