@@ -109,10 +109,7 @@ def _with_best_signs(given: Design, code: str, *_: object) -> tuple[Design, str,
         signs="best",
         progress=False,
     )
-    if code.splitlines()[-1].startswith("design = tw.optimize("):
-        code = code[:-1] + ', signs="best")'
-    else:
-        code += '\ndesign = tw.optimize(design.layout, signs="best")'
+    code = _code_with(given, code, 'signs="best"')
     gain = abs(best.scale / given.scale) - 1
     if given.gap is not None and gain < 1e-5:
         return best, "The given signs are already the best.", code
@@ -144,12 +141,14 @@ def _without_spurious(
 def _with_rule(
     given: Design, code: str, switches: Switches, checkpoint: Checkpoint
 ) -> tuple[Design, str, str]:
-    design, option = (
-        with_rule(given, switches.min_feature, checkpoint),
-        f"min_feature={switches.min_feature:.12g})",
-    )
+    design = with_rule(given, switches.min_feature, checkpoint)
+    return design, "", _code_with(given, code, f"min_feature={switches.min_feature:.12g}")
+
+
+def _code_with(given: Design, code: str, option: str) -> str:
+    """The Python that solves for `given` again, with one more argument to `optimize`."""
     if code.splitlines()[-1].startswith("design = tw.optimize("):
-        return design, "", f"{code[:-1]}, {option}"
+        return f"{code[:-1]}, {option})"
     arguments = "".join(f"{value!r}, " for value in patches_of(given) if value)
-    again = f"tw.optimize(design.layout, {arguments}constraints=design.constraints, {option}"
-    return design, "", f"{code}\ndesign = {again}"
+    again = f"tw.optimize(design.layout, {arguments}constraints=design.constraints, {option})"
+    return f"{code}\ndesign = {again}"
