@@ -1,8 +1,8 @@
 // The three.js side of the view: meshes, lights and the camera. z is up.
 import {
-  BufferAttribute, BufferGeometry, Color, DirectionalLight, DoubleSide, Group, HemisphereLight,
-  LineBasicMaterial, LineSegments, Mesh, MeshBasicMaterial, MeshLambertMaterial, MeshPhongMaterial,
-  MOUSE, OrthographicCamera, PerspectiveCamera, SRGBColorSpace, Scene, Vector3, WebGLRenderer,
+  BufferAttribute, BufferGeometry, Color, DirectionalLight, DoubleSide, FrontSide, Group,
+  HemisphereLight, LineBasicMaterial, LineSegments, Mesh, MeshBasicMaterial, MeshLambertMaterial,
+  MeshPhongMaterial, MOUSE, OrthographicCamera, PerspectiveCamera, SRGBColorSpace, Scene, Vector3, WebGLRenderer,
 } from "three";
 import { OrbitControls } from "three/addons/controls/OrbitControls.js";
 
@@ -11,6 +11,7 @@ const ACROSS_BONDS = [0.6, -1, 0.56]; // the usual angle looks along one of the 
 const ABOVE = 12; // half-widths of the window: higher than any trap
 const UNLIT = ["electrodes", "controls", "slice", "failing"];
 const FACETED = ["minima", "saddles", "ground"];
+const CLOSED = ["ground", "ellipsoids", "spurious"]; // their backs never show, and take time without a GPU
 
 // Buffers arrive as views at any offset, and typed arrays need an aligned one.
 const typed = (Type, view) =>
@@ -35,7 +36,7 @@ function geometryOf(block) {
 function materialOf({ name, colour, colours, opacity, lines }) {
   if (lines) return new LineBasicMaterial({ color: colour });
   const look = {
-    color: colours ? "white" : colour, vertexColors: Boolean(colours), side: DoubleSide,
+    color: colours ? "white" : colour, vertexColors: Boolean(colours), side: CLOSED.includes(name) ? FrontSide : DoubleSide,
     opacity, transparent: opacity < 1, depthWrite: opacity > 0.5,
   };
   if (UNLIT.includes(name)) return new MeshBasicMaterial(look);

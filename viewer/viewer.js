@@ -5,6 +5,7 @@ import { saveBlob } from "./save.js";
 import { showColourBar, showScale } from "./scales.js";
 import { Stage } from "./stage.js";
 
+const BRIEF = 200; // ms: to announce a shorter solve would only flicker during a drag
 const STEP = 0.12;
 const KEYS = {
   ArrowLeft: [STEP, 0, 1], ArrowRight: [-STEP, 0, 1], ArrowUp: [0, STEP, 1], ArrowDown: [0, -STEP, 1],
@@ -92,9 +93,16 @@ function render({ model, el }) {
     showColourBar(colourBar, picture.colourBar);
     tip.hidden = true;
   };
-  const showBusy = () => {
+  let waiting;
+  const sayBusy = () => {
     busy.textContent = model.get("busy") || model.get("title");
     busy.classList.toggle("tw-title", Boolean(model.get("title")));
+  };
+  const showBusy = () => {
+    root.dataset.busy = model.get("busy");
+    clearTimeout(waiting);
+    if (root.dataset.busy === "solving") waiting = setTimeout(sayBusy, BRIEF);
+    else sayBusy();
   };
   const showMarks = () => {
     handles.show();
@@ -118,6 +126,7 @@ function render({ model, el }) {
     model.off("change:picture", showPicture);
     model.off("change:busy", showBusy);
     model.off("change:chosen change:unit change:editable", showMarks);
+    clearTimeout(waiting);
     observer.disconnect();
     stage.dispose();
   };

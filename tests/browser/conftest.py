@@ -17,7 +17,7 @@ NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
 BASE_URL = "/user/someone/"
 LAPTOP = {"width": 1366, "height": 768}
 CHROMIUM_FLAGS = [
-    "--use-angle=swiftshader",
+    "--use-angle=swiftshader-webgl",  # as without a GPU: the page itself does not go through it
     "--enable-unsafe-swiftshader",
     "--disable-background-networking",
     "--disable-component-update",
@@ -126,7 +126,7 @@ class Lab:
     def settled(self, index=0):
         """The 3D view, once it has drawn a picture and is no longer busy."""
         viewer = self.page.locator(".tw-viewer[data-drawn]").nth(index)
-        viewer.locator(".tw-busy:empty").wait_for(state="attached")
+        viewer.and_(self.page.locator("[data-busy='']")).wait_for(state="attached")
         self.page.evaluate(
             "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
         )

@@ -14,8 +14,8 @@ EXPLORER = 'import trapwidgets as tw\nexplorer = tw.Explorer("square", 0.3)\nexp
 
 
 def pixels(viewer):
-    # The view starts at a fraction of a pixel, so its outermost ones also show the page around it.
-    return imread(io.BytesIO(viewer.screenshot()))[1:-1, 1:-1, :3]
+    # The view has round corners and starts within a pixel, so its rim also shows the page.
+    return imread(io.BytesIO(viewer.screenshot()))[5:-5, 5:-5, :3]
 
 
 def blue_share(image):

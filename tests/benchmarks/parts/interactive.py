@@ -26,31 +26,48 @@ def notebooks():
     report("  largest", "", max(peaks), ("≤", 2000))
 
 
+# From a key press on the slider until the frame that shows `target` changed has its pixels.
+_UNTIL_SHOWN = """([target, attribute]) => new Promise((done) => {
+    const watched = document.querySelector(target), before = watched.getAttribute(attribute);
+    const gl = watched.querySelector("canvas")?.getContext("webgl2"), start = performance.now();
+    new MutationObserver((_, watcher) => {
+        if (watched.getAttribute(attribute) === before) return;
+        watcher.disconnect();
+        requestAnimationFrame(() => {
+            gl?.readPixels(0, 0, 1, 1, gl.RGBA, gl.UNSIGNED_BYTE, new Uint8Array(4));
+            done(performance.now() - start);
+        });
+    }).observe(watched, {attributes: true});
+    document.querySelector(".jp-OutputArea .noUi-handle")
+        .dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true}));
+})"""
+
+_BARE_SLIDER = """import ipywidgets as ipw
+slider, bar = ipw.IntSlider(max=20), ipw.IntProgress(max=20)
+ipw.dlink((slider, "value"), (bar, "value"))
+ipw.VBox([slider, bar])"""
+
+
 @part
 def browser():
     sys.path.insert(0, str(Path(__file__).parents[2] / "browser"))
     from conftest import LAPTOP, Lab, chromium, serve
 
-    # From a key press on the slider to the frame that shows the new meshes.
-    measure = """() => new Promise((done) => {
-        const viewer = document.querySelector(".tw-viewer"), before = viewer.dataset.drawn;
-        const start = performance.now();
-        new MutationObserver((_, watcher) => {
-            if (viewer.dataset.drawn === before) return;
-            watcher.disconnect();
-            requestAnimationFrame(() => done(performance.now() - start));
-        }).observe(viewer, {attributes: true});
-        document.querySelector(".tw-side .noUi-handle")
-            .dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true}));
-    })"""
-    with tempfile.TemporaryDirectory() as home, serve(Path(home)) as server, chromium() as launched:
-        for case in CASES:
-            lab = Lab(launched.new_page(viewport=LAPTOP), server)
-            lab.open(server.write(f"import trapwidgets as tw\ntw.Explorer{case}"))
-            times = []
-            for _ in range(9):
+    def delay(code, target, attribute):
+        lab, times = Lab(launched.new_page(viewport=LAPTOP), server), []
+        lab.open(server.write(code))
+        lab.page.locator(target).wait_for(state="attached")
+        for _ in range(15):
+            if target == ".tw-viewer":
                 lab.settled()
-                lab.page.wait_for_timeout(400)
-                times.append(lab.page.evaluate(measure))
-            report(f"slider to picture in JupyterLab, {case[0]}", f"{np.median(times):.0f} ms")
-            lab.page.close()
+            lab.page.wait_for_timeout(900)
+            times.append(lab.page.evaluate(_UNTIL_SHOWN, [target, attribute]))
+        lab.page.close()
+        return np.median(times)
+
+    with tempfile.TemporaryDirectory() as home, serve(Path(home)) as server, chromium() as launched:
+        bare = delay(_BARE_SLIDER, ".progress-bar", "style")
+        report("a bare slider, through the kernel and back", f"{bare:.0f} ms")
+        for case in CASES:
+            ours = delay(f"import trapwidgets as tw\ntw.Explorer{case}", ".tw-viewer", "data-drawn")
+            report(f"  slider to picture over that, {case[0]}", f"{ours:.0f} ms", ours / bare)
