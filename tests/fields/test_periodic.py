@@ -79,3 +79,19 @@ def test_field_of_a_pattern_is_continuous_where_the_method_changes(cell, patches
     below, above = (POINTS * [1, 1, 0] + [0, 0, field._low * (1 + s)] for s in (-1e-10, 1e-10))
     assert_allclose(field.potential(below), field.potential(above), atol=1e-8)
     assert_allclose(field.gradient(below), field.gradient(above), atol=1e-6)
+
+
+@pytest.mark.parametrize("cover", [None, 2])
+def test_a_grid_of_heights_in_any_order_follows_the_exact_gradient(cover):
+    field, across = field_of(SHAPE, cover=cover), np.linspace(0, 1, 5)
+    zs = np.random.default_rng(0).permutation(np.geomspace(0.025, 1.5, 40))
+    z, x, y = np.meshgrid(zs, across, across, indexing="ij")
+    exact = np.moveaxis(field.gradient(np.stack([x, y, z], axis=-1)), -1, 0)
+    assert_allclose(field.on_grid(across, across, zs), exact, atol=1e-5)
+
+
+def test_a_value_does_not_depend_on_what_was_asked_before():
+    field = field_of(SHAPE)
+    field.potential([0, 0, 0.03])
+    for z in 2, 0.2, 0.04, 1:
+        assert_allclose(field.gradient([0, 0, z]), field_of(SHAPE).gradient([0, 0, z]), atol=1e-9)

@@ -15,6 +15,8 @@ from trapwidgets.fields.planar import PlanarField
 from trapwidgets.fields.waves import EXACT, ROUGH, Waves, uniform_response
 from trapwidgets.geometry import cell_area, into_cell
 
+_SLAB = 50_000  # waves times heights that are summed at once
+
 
 class Source(Protocol):
     """The potential on one cell of the electrode plane."""
@@ -47,16 +49,19 @@ class _Series:
         self.k = waves.k[self.index]
         self._factors: dict[tuple[str, ...], Array] = {}
 
-    def factors(self, names: tuple[str, ...]) -> Array:
-        """What multiplies exp(ik·r − kz) in each derivative, shape (len(names), K)."""
-        if names not in self._factors:
-            wave = 1j * self.waves.kx[self.index], 1j * self.waves.ky[self.index], -self.k
-            columns = np.tile(2 * self.amplitudes[self.index], (len(names), 1))
+    def factors(self, names: tuple[str, ...], count: int) -> Array:
+        """What multiplies exp(ik·r − kz) in each derivative, shape (len(names), count)."""
+        columns = self._factors.get(names)
+        if columns is None or columns.shape[1] < count:
+            # With room to grow, but not for all waves: one point near the plane makes them many.
+            index = self.index[0][: 2 * count], self.index[1][: 2 * count]
+            wave = 1j * self.waves.kx[index], 1j * self.waves.ky[index], -self.waves.k[index]
+            columns = np.tile(2 * self.amplitudes[index], (len(names), 1))
             for column, name in zip(columns, names, strict=True):
                 for letter in name:
                     column *= wave["xyz".index(letter)]
             self._factors[names] = columns
-        return self._factors[names]
+        return columns[:, :count]
 
     def within(self, waves: Waves) -> Array:
         """The amplitudes of a smaller set of waves."""
@@ -118,7 +123,7 @@ class PeriodicField(SurfaceField):
         rows, columns = series.index
         phase = first.T[rows[:count]]
         phase *= second.T[columns[:count]]
-        k, z, factors = series.k[:count, None], points[:, 2:], series.factors(names)[:, :count]
+        k, z, factors = series.k[:count, None], points[:, 2:], series.factors(names, count)
 
         def total(distance: Array) -> Array:
             decay = np.exp(k * -distance.T)
@@ -170,7 +175,14 @@ class PeriodicField(SurfaceField):
         return self._nearby.at(points, names) + interpolated
 
     def on_grid(self, us: Array, vs: Array, zs: Array) -> Array:
-        waves = Waves(self.cell, self.leading + ROUGH / zs.min())
+        values, left = np.empty((3, len(zs), len(us), len(vs))), np.argsort(zs)
+        while len(left):  # in slabs, since the lowest heights need far more waves than the rest
+            waves = Waves(self.cell, self.leading + ROUGH / zs[left[0]])
+            slab, left = np.split(left, [1 + _SLAB // waves.k.size])
+            values[:, slab] = self._on_slab(waves, us, vs, zs[slab])
+        return values
+
+    def _on_slab(self, waves: Waves, us: Array, vs: Array, zs: Array) -> Array:
         amplitudes = self._series(waves.cutoff).within(waves)
         heights = zs[:, None, None]
         potential = amplitudes * waves.response("", heights, self.cover)

@@ -4,6 +4,7 @@ import threading
 import time
 
 import numpy as np
+import psutil
 from measuring import in_fresh_process, part, peak_megabytes, report
 from release import in_both
 
@@ -35,8 +36,12 @@ def explorer():
 
 
 def _memory_growth(changes):
-    """Peaks in MB after each quarter of many mixed changes. Every fifth is completed."""
-    widget, peaks, rng = tw.Explorer(voltage=100, frequency=50e6), [], np.random.default_rng(0)
+    """For each quarter of many mixed changes, the peak so far and the median at rest, in MB.
+
+    Every fifth change is completed.
+    """
+    widget, rng = tw.Explorer(voltage=100, frequency=50e6), np.random.default_rng(0)
+    readings = []
     choices = {
         "height": np.linspace(0.3, 0.9, 61),
         "lattice": ["square", "triangular", "honeycomb", "kagome"],
@@ -49,16 +54,17 @@ def _memory_growth(changes):
     for step in range(1, changes + 1):
         name = rng.choice(list(choices))
         setattr(widget, name, rng.choice(choices[name]).item())
-        widget.wait() if step % 5 == 0 else widget._quick.wait()
-        if step % (changes // 4) == 0:
-            peaks.append(peak_megabytes())
-    return peaks
+        widget._quick.wait()
+        if step % 5 == 0:
+            widget.wait()
+            readings.append((peak_megabytes(), psutil.Process().memory_info().rss / 2**20))
+    peaks, resting = np.transpose(readings).reshape(2, 4, -1)
+    return {"peak": peaks[:, -1], "at rest": np.median(resting, axis=1)}
 
 
 @part
 def memory():
-    peaks = in_fresh_process(_memory_growth, 2000)
-    figures = ", ".join(f"{peak:.0f}" for peak in peaks) + " MB"
-    report(
-        "2,000 changes, growth in % after 500", figures, 100 * (peaks[-1] / peaks[0] - 1), ("≤", 5)
-    )
+    for name, sizes in in_fresh_process(_memory_growth, 2000).items():
+        figures = ", ".join(f"{size:.0f}" for size in sizes) + " MB"
+        growth = 100 * (sizes[-1] / sizes[0] - 1)
+        report(f"{name}, % more at 2,000 changes than 500", figures, growth, ("≤", 5))
