@@ -15,11 +15,11 @@ from trapwidgets.fields.base import Field
 from trapwidgets.geometry import polygons_in
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.constraint import Constraint
+from trapwidgets.layouts.site import TYPED
 
 T = TypeVar("T")
 
 LINEAR = 0.01  # of a trap's largest curvature: with less along one axis, it is a linear trap
-_TYPED_ZERO = 1e-4  # of the largest curvature: what five digits leave of a zero
 
 
 class Metal(Protocol):
@@ -248,7 +248,7 @@ def softness(hessians: Array) -> Array:
 def site_kappa(layout: Layout, hessians: Array, lengths: Array) -> Array:
     """κ (M,) at the sites: exactly 0 for a linear trap, unless so weak an axis was asked for."""
     wanted = softness(layout.curvatures)
-    meant = (wanted > _TYPED_ZERO) & (wanted < 2 * LINEAR)
+    meant = (wanted > TYPED) & (wanted < 2 * LINEAR)
     return np.where((softness(hessians) < LINEAR) & ~meant, 0, kappa_of(hessians, lengths))
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import trapwidgets as tw
 from trapwidgets.widgets.subject import Subject, Switches
@@ -10,4 +11,16 @@ def test_the_code_for_the_best_signs_keeps_the_patches_of_an_opened_design():
     names = {"tw": tw, "opened": opened}
     exec(shown.code, names)
     assert names["design"].pattern.shape == (40, 40)
+    np.testing.assert_allclose(names["design"].kappa, shown.design.kappa, rtol=1e-9)
+
+
+@pytest.mark.parametrize("given", [Switches(), Switches(min_feature=0.05)])
+def test_the_code_keeps_the_constraints_of_an_opened_design(given):
+    layout, bound = tw.Lattice.preset("honeycomb", 0.5), tw.Constraint((0, 0, 1), "z", 0)
+    opened = tw.optimize(layout, 40, constraints=[bound])
+    subject = Subject(opened, "design = opened", given=given)
+    shown = subject.variant(Switches(best_signs=True), lambda: None)
+    names = {"tw": tw, "opened": opened}
+    exec(shown.code, names)
+    assert names["design"].constraints == shown.design.constraints == (bound,)
     np.testing.assert_allclose(names["design"].kappa, shown.design.kappa, rtol=1e-9)

@@ -13,10 +13,10 @@ from trapwidgets.fields.base import GRADIENT, HESSIAN, SYMMETRIC
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.ions.statics import Compensation, fields_of
 from trapwidgets.ions.subdivide import subdivide
+from trapwidgets.layouts.site import TYPED
 
 TERMS = (*GRADIENT, *HESSIAN)
 TOLERANCE = 1e-6  # of the largest demand
-_TRACE = 1e-4  # of the largest curvature: what five typed digits leave
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,10 +168,10 @@ def _checked_curvature(curvature: Any, count: int) -> Array:
         raise ValueError(f"curvature must be made of real numbers, got {curvature!r}") from None
     size = np.abs(finite_array("curvature", np.where(np.isnan(given), 0, given))).max()
     given = _per_site("curvature", given, count, (3, 3))
-    if (np.abs(given - given.swapaxes(1, 2)) > _TRACE * size).any():
+    if (np.abs(given - given.swapaxes(1, 2)) > TYPED * size).any():
         raise ValueError("curvature must be symmetric")
     trace = np.trace(given, axis1=1, axis2=2)
-    if (np.abs(trace) > _TRACE * size).any():
+    if (np.abs(trace) > TYPED * size).any():
         raise ValueError(
             "curvature must have zero trace (Laplace's equation), got "
             f"{np.nanmax(np.abs(trace)):g}. An entry of NaN is left free."

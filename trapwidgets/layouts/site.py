@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from trapwidgets.checks import Array, finite_array
 
-# Typed with five digits, a curvature misses its symmetry or zero trace by about this much.
-_ROUNDING = 1e-4
+# Typed with five digits, a curvature misses a zero or its symmetry by this share of its size.
+TYPED = 1e-4
 # Frequencies are typed with fewer digits.
 _FREQUENCY_ROUNDING = 1e-3
 
@@ -83,9 +83,9 @@ def _checked_curvature(curvature: ArrayLike) -> Array:
     size, trace = np.abs(gamma).max(), np.trace(gamma)
     if size == 0:
         raise ValueError("curvature must not be zero: such a site would not trap")
-    if np.abs(gamma - gamma.T).max() > _ROUNDING * size:
+    if np.abs(gamma - gamma.T).max() > TYPED * size:
         raise ValueError(f"curvature must be symmetric, got {gamma.tolist()}")
-    if abs(trace) > _ROUNDING * size:
+    if abs(trace) > TYPED * size:
         raise ValueError(
             f"curvature must have zero trace (Laplace's equation), got {trace:g}.\n"
             "To start from trap frequencies, use Site.from_frequencies."

@@ -74,11 +74,11 @@ def optimize(
             f"its limit of {MAX_FREE_SIGNS}. Give the signs in the curvatures instead."
         )
     basis = basis_for(layout, resolution, patches)
-    choices = _sign_choices(layout, free, constrained=bool(listed))
+    choices = sign_choices(layout, free, constrained=bool(listed))
     return best_design(layout, basis, listed, choices, progress=progress)
 
 
-def _sign_choices(layout: Layout, free: bool, constrained: bool) -> list[Array]:
+def sign_choices(layout: Layout, free: bool = False, constrained: bool = False) -> list[Array]:
     """The signs of the sites' curvatures to try, each of shape (M,)."""
     others = len(layout.sites) - 1
     relative = product((1, -1), repeat=others) if free else [(1,) * others]

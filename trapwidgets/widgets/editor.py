@@ -205,7 +205,7 @@ class Editor(Workbench):
 
     def open_design(self, design: Design, name: str, remark: str = "") -> None:
         self.take_over(design, f"tw.load({name!r})")
-        super().open_design(design, name, "The next move starts from it.")
+        super().open_design(design, name, f"{remark} The next move starts from it.".strip())
 
 
 def _reshaped(site: Site, **changes: float) -> Site:

@@ -13,7 +13,7 @@ from trapwidgets.layouts.base import Layout
 from trapwidgets.refine.rules import with_rule
 from trapwidgets.refine.suppress import suppressed
 from trapwidgets.solve.kinds import KINDS
-from trapwidgets.solve.optimize import best_design, optimize
+from trapwidgets.solve.optimize import best_design, optimize, sign_choices
 from trapwidgets.views.window import Window
 from trapwidgets.widgets.worker import Checkpoint
 
@@ -53,10 +53,9 @@ class Subject:
     @classmethod
     def drafted(cls, layout: Layout, exact: Callable[[], Design], code: str) -> "Subject":
         """From few patches where that works, and else exactly at once."""
-        signs = [np.full(len(layout.sites), sign) for sign in (1, -1)[: 2 - layout.swappable]]
         with suppress(ValueError):
             if basis := KINDS[layout.kind][1].for_a_glance(layout):
-                return cls(best_design(layout, basis, (), signs), code, exact=exact)
+                return cls(best_design(layout, basis, (), sign_choices(layout)), code, exact=exact)
         return cls(exact(), code)
 
     def variant(self, switches: Switches, checkpoint: Checkpoint) -> Variant:
@@ -83,14 +82,10 @@ class Subject:
                     design, remark, code = before.design, f"{failure}: {error}", before.code
                 return Variant(design, (*before.remarks, remark), code)
         # A file came with a switch on, which is now off.
-        patches, kept = (
-            patches_of(self.design),
-            () if self.design.suppression else self.design.constraints,
-        )
-        plain = optimize(self.design.layout, *patches, constraints=kept, progress=False)
-        arguments = "".join(f", {value!r}" for value in patches if value)
-        arguments += ", constraints=design.constraints" * bool(kept)
-        return Variant(plain, (), f"{self.code}\ndesign = tw.optimize(design.layout{arguments})")
+        given = self.design
+        kept = () if given.suppression else given.constraints
+        plain = optimize(given.layout, *patches_of(given), constraints=kept, progress=False)
+        return Variant(plain, (), _solved_again(given, self.code, bool(kept)))
 
 
 def patches_of(design: Design) -> tuple[tuple[int, int] | None, str | None]:
@@ -147,8 +142,13 @@ def _with_rule(
 
 def _code_with(given: Design, code: str, option: str) -> str:
     """The Python that solves for `given` again, with one more argument to `optimize`."""
-    if code.splitlines()[-1].startswith("design = tw.optimize("):
-        return f"{code[:-1]}, {option})"
-    arguments = "".join(f"{value!r}, " for value in patches_of(given) if value)
-    again = f"tw.optimize(design.layout, {arguments}constraints=design.constraints, {option})"
-    return f"{code}\ndesign = {again}"
+    if not code.splitlines()[-1].startswith("design = tw.optimize("):
+        code = _solved_again(given, code, bool(given.constraints))
+    return f"{code[:-1]}, {option})"
+
+
+def _solved_again(given: Design, code: str, constrained: bool) -> str:
+    """`code`, which makes `given`, and then a solve on the same patches."""
+    arguments = ["design.layout", *(repr(value) for value in patches_of(given) if value)]
+    arguments += ["constraints=design.constraints"] * constrained
+    return f"{code}\ndesign = tw.optimize({', '.join(arguments)})"
