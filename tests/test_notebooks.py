@@ -20,10 +20,17 @@ MAX_BYTES = 200_000
 # Run at the end of each notebook, in its kernel; in a lesson, after the worked answers.
 CHECKS = {
     "index": "",
-    "explorer": "explorer.wait(); assert explorer.design.kappa[0] == approx(0.0020153, rel=3e-3)",
-    "arrays": "arrays.wait(); assert arrays.design.kappa[0] == approx(0.2619, rel=3e-3)",
+    "explorer": """
+explorer.wait()
+assert explorer.design.kappa[0] == approx(0.0020153, rel=3e-3) and explorer.point.holds.all()
+""",
+    "arrays": """
+arrays.wait()
+assert arrays.design.kappa[0] == approx(0.2619, rel=3e-3) and arrays.point.holds.all()
+""",
     "sweeps": """
 sweeper.wait()
+assert sweeper.view.point.holds.all()
 assert len(sweeper.table) == 56 and sweeper.table.error.isna().all()
 assert table.kappa[0] == approx(0.16377, rel=3e-3) and table.error.notna().sum() == 1
 """,

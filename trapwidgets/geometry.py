@@ -185,6 +185,11 @@ def percent(share: float) -> str:
     return f"{float(f'{100 * share:.2g}'):g} %"
 
 
+def counted(count: int, noun: str) -> str:
+    """Like "1 site" or "3 sites"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def direction_text(axis: Array) -> str:
     """Like "(1, 0, 0)" for a unit vector whose sign means nothing."""
     return point_text((axis * np.sign(axis[np.abs(axis).argmax()])).round(2))

@@ -192,3 +192,14 @@ def test_a_chosen_bias_does_not_lower_the_barrier():
     design = tw.optimize(tw.FiniteArray.polygon(3, 1, 0.75))
     plain, biased = (tw.choose_drive(design, unit=40e-6, bias=bias) for bias in (False, True))
     assert biased.barrier.min() >= plain.barrier.min() and (biased.depth >= plain.depth).all()
+
+
+@pytest.mark.parametrize(
+    ("height", "voltage", "warned"), [(0.2, 100, False), (0.75, 100, True), (0.75, 0.1, False)]
+)
+def test_a_well_that_holds_but_is_too_shallow_to_load_says_so(height, voltage, warned):
+    design = tw.optimize(tw.Lattice.preset("triangular", height))
+    frequency = tw.choose_drive(design, "9Be+", 100e-6, 100).frequency
+    point = tw.OperatingPoint(design, "9Be+", voltage, frequency, 100e-6)
+    assert point.holds[0] == (voltage == 100)
+    assert ("loading" in repr(point)) == ("loading" in point._repr_html_()) == warned

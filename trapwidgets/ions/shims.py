@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from trapwidgets.checks import Array, finite, one_of, whole
+from trapwidgets.geometry import counted
 from trapwidgets.ions.control import TERMS, Controls
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.ions.wording import sites_text
@@ -46,7 +47,8 @@ class Shims:
         return list(zip(self.electrodes.values(), total.tolist(), strict=True))
 
     def __repr__(self) -> str:
-        lines = [f"Shims({len(self.electrodes)} electrodes, {len(self.voltages)} sites)"]
+        sites = counted(len(self.voltages), "site")
+        lines = [f"Shims({counted(len(self.electrodes), 'electrode')}, {sites})"]
         for term, possible, voltages in zip(
             self.terms, self.possible.T, self.voltages.swapaxes(0, 1), strict=True
         ):
@@ -58,7 +60,7 @@ class Shims:
                 parts.append(f"cannot be made at {sites_text(np.flatnonzero(~possible)).lower()}")
             lines.append(f"{term}: {'; '.join(parts)}")
         if not self.possible.all():
-            lines.append("Add or split electrodes, or control fewer terms.")
+            lines.append("Add or split electrodes, or name fewer with terms=.")
         return "\n".join(lines)
 
 

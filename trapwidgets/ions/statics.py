@@ -13,7 +13,7 @@ from trapwidgets.design import Design
 from trapwidgets.fields.base import Field, SurfaceField
 from trapwidgets.fields.sums import superposed
 from trapwidgets.fields.tabulated import GridField
-from trapwidgets.geometry import named_areas
+from trapwidgets.geometry import counted, named_areas
 from trapwidgets.ions.drive import Drive
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.electrode_set import ElectrodeSet
@@ -51,7 +51,7 @@ class Compensation:
         largest = max(map(abs, self.voltages.values()))
         state = "cancelled" if self.cancelled else "NOT cancelled"
         return (
-            f"Compensation({len(self.voltages)} electrodes, up to {largest:.3g} V)\n"
+            f"Compensation({counted(len(self.voltages), 'electrode')}, up to {largest:.3g} V)\n"
             f"Forces {state}, {np.abs(self.residual).max():.1e} N left. "
             f"Frequencies shift by up to {np.nanmax(np.abs(self.shift), initial=0) / 1e3:.4g} kHz."
         )

@@ -17,7 +17,7 @@ from trapwidgets.fields.edges import outline_edges
 from trapwidgets.fields.patchwork import Patchwork
 from trapwidgets.fields.tabulated import ForeignField, GridField, curvature_error
 from trapwidgets.files.grids import read_grid
-from trapwidgets.geometry import named_areas
+from trapwidgets.geometry import counted, named_areas
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.site import Site
 
@@ -197,4 +197,5 @@ class ElectrodeSet(Layout):
 
     def __repr__(self) -> str:
         cover = "" if self.cover is None else f", cover={self.cover:g}"
-        return f"ElectrodeSet({len(self.sites)} sites, {len(self.given)} electrodes{cover})"
+        sites = counted(len(self.sites), "site")
+        return f"ElectrodeSet({sites}, {counted(len(self.given), 'electrode')}{cover})"

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from trapwidgets.checks import Array, positive, whole
-from trapwidgets.geometry import checked_area, reduced, translations
+from trapwidgets.geometry import checked_area, counted, reduced, translations
 from trapwidgets.layouts.base import MAX_SITES, Layout
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.layouts.presets import trap_shape
@@ -144,4 +144,5 @@ class FiniteArray(Layout):
 
     def __repr__(self) -> str:
         cover = "" if self.cover is None else f", cover={self.cover:g}"
-        return f"FiniteArray({len(self.sites)} sites, region of area {self.region.area:.4g}{cover})"
+        sites = counted(len(self.sites), "site")
+        return f"FiniteArray({sites}, region of area {self.region.area:.4g}{cover})"

@@ -15,7 +15,7 @@ from trapwidgets.fields.base import Field
 from trapwidgets.fields.edges import outline_edges
 from trapwidgets.fields.periodic import Outlines, PeriodicField, Source
 from trapwidgets.fields.waves import leading_wavenumber
-from trapwidgets.geometry import cell_area, cell_outline, point_text, reduced, wrapped
+from trapwidgets.geometry import cell_area, cell_outline, counted, point_text, reduced, wrapped
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.presets import preset_parts
 from trapwidgets.layouts.site import Site
@@ -139,4 +139,4 @@ class Lattice(Layout):
     def __repr__(self) -> str:
         cover = "" if self.cover is None else f", cover={self.cover:g}"
         vectors = ", ".join(map(point_text, self.vectors))
-        return f"Lattice([{vectors}], {len(self.sites)} sites{cover})"
+        return f"Lattice([{vectors}], {counted(len(self.sites), 'site')}{cover})"

@@ -14,6 +14,7 @@ from trapwidgets.views.summary import number, paragraphs, table
 _ALIKE = 0.02  # traps whose figures agree this well share a row
 _SMALLER = 0.99  # of the depth: a lower barrier is another pass
 _ADIABATIC_Q = 0.4
+_LOADING = 0.01  # eV
 _MOVED = 0.1  # heights
 _NIL = 1e-6  # of a trap's highest frequency
 _NO_FIELD, _NO_MOTION = 1e-3, 1e-10  # in V/m and m: less is not worth a word
@@ -70,12 +71,12 @@ def headline(point: OperatingPoint) -> str:
     if count == 1:
         return "The site holds its ion." if held else "The site does not hold its ion."
     if 0 < held < count:
-        return f"Only {held} of {count} sites hold their ions."
-    return (
-        f"All {count} sites hold their ions."
-        if held
-        else f"None of the {count} sites holds its ion."
-    )
+        return f"Only {held} of {count} sites {'hold their ions' if held > 1 else 'holds its ion'}."
+    if count == 2:
+        return "Both sites hold their ions." if held else "Neither site holds its ion."
+    if held:
+        return f"All {count} sites hold their ions."
+    return f"None of the {count} sites holds its ion."
 
 
 def _caveats(point: OperatingPoint) -> list[str]:
@@ -139,7 +140,15 @@ def _margin(point: OperatingPoint) -> str:
     text = f"The depth is {_at_least(point, int(point.depth.argmin()))}{quantity(depth, 'eV')}"
     if barrier < _SMALLER * depth:
         text += f", and {quantity(barrier, 'eV')} leads to another well"
-    return text + "."
+    return " ".join([f"{text}.", *_hard_to_load(point)])
+
+
+def _hard_to_load(point: OperatingPoint) -> list[str]:
+    """The verdict is on a cooled ion, and must not be taken to promise more."""
+    if not point.holds.all():
+        return []
+    shallow = any(not _at_least(point, i) for i in np.flatnonzero(point.depth < _LOADING).tolist())
+    return ["That keeps a cooled ion, but loading takes tens of meV."] * shallow
 
 
 def operating_table(point: OperatingPoint) -> str:
@@ -165,4 +174,4 @@ def operating_text(point: OperatingPoint) -> str:
         elif np.isnan(point.q[index]):
             figures = "no null" if np.isnan(point.design.kappa[index]) else "no well"
         lines.append(f"site {index}: {figures}")
-    return "\n".join([*lines, *_caveats(point)])
+    return "\n".join([*lines, *_hard_to_load(point), *_caveats(point)])
