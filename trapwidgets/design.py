@@ -19,6 +19,7 @@ from trapwidgets.layouts.site import TYPED
 
 T = TypeVar("T")
 
+SETTINGS = ("ion", "voltage", "frequency", "unit", "bias")
 LINEAR = 0.01  # of a trap's largest curvature: with less along one axis, it is a linear trap
 
 
@@ -150,6 +151,8 @@ class Design:
         rule: the design rule that it meets and its cost, or None.
         deepening: the report of `deepen`, or None.
         radii: for a ring design, the inner and the outer radius in layout units; else None.
+        settings: if a widget saved it, the `ion`, `voltage`, `frequency`, `unit` and `bias`
+            that were set there, as `OperatingPoint` takes them; else None.
     """
 
     layout: Layout
@@ -165,6 +168,7 @@ class Design:
     rule: Rule | None = None
     deepening: Deepening | None = None
     radii: tuple[float, float] | None = None
+    settings: dict[str, Any] | None = None
     workings: Workings
 
     def __post_init__(self) -> None:

@@ -100,6 +100,13 @@ def test_version_1_files_open_for_good(kind, kappa, polygons):
     assert len(shapely.get_parts(design.workings.metal.exact()[0])) == polygons
 
 
+def test_version_3_files_open_for_good():
+    design = tw.load(VERSION_1.with_name("version-3") / "driven.trap")
+    drive = {"ion": "40Ca+", "voltage": 100, "frequency": 110e6, "unit": 1e-6, "bias": 0.1}
+    assert design.settings == drive
+    assert tw.OperatingPoint(design, **design.settings).holds.all()
+
+
 def test_version_2_files_open_for_good():
     ruled, deepened, covered = (
         tw.load(VERSION_1.with_name("version-2") / f"{kind}.trap")
@@ -111,7 +118,7 @@ def test_version_2_files_open_for_good():
         deepened.deepening.eta, rel=1e-3
     )
     assert deepened.deepening.gain > 2 and deepened.constraints
-    assert covered.layout.cover == 6
+    assert covered.layout.cover == 6 and ruled.settings is None
     for design in ruled, deepened, covered:
         drawn = tw.evaluate(design.layout, design.workings.metal.exact()[0])
         assert drawn.kappa == pytest.approx(design.kappa, rel=0.01)
@@ -165,7 +172,8 @@ def rewritten(path, change):
         (lambda path: path.write_text("x,y,z\n"), "not a trapwidgets design"),
         (lambda path: zipfile.ZipFile(path, "w").close(), "not a trapwidgets design"),
         (lambda path: rewritten(path, {"format": "other"}), "not a trapwidgets design"),
-        (lambda path: rewritten(path, {"version": 3}), "version 3 is newer"),
+        (lambda path: rewritten(path, {"version": 4}), "version 4 is newer"),
+        (lambda path: rewritten(path, {"settings": {"unit": 1e-6}}), "damaged"),
         (lambda path: rewritten(path, {"rule": {"width": 1}}), "damaged"),
         (lambda path: rewritten(path, {"layout": None}), "damaged"),
         (lambda path: rewritten(path, {"kappa": {"f64": "0.f64", "shape": [10**12]}}), "damaged"),

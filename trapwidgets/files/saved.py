@@ -12,6 +12,7 @@ from shapely import Geometry
 
 from trapwidgets.checks import finite, prefixed
 from trapwidgets.design import (
+    SETTINGS,
     Deepening,
     Design,
     GivenMetal,
@@ -30,7 +31,7 @@ from trapwidgets.layouts.site import Site
 from trapwidgets.solve.kinds import KINDS
 
 FORMAT = "trapwidgets design"
-VERSION = 2
+VERSION = 3
 _TRAP_LISTS = ("removed", "remaining", "minima")
 _NAMED = ("reserved", "electrodes")  # the parts of a layout that hold electrodes by name
 
@@ -123,6 +124,7 @@ def _design_entry(design: Design) -> dict[str, Any]:
         "constraints": [asdict(constraint) for constraint in design.constraints],
         "notes": design.notes,
         "radii": design.radii,
+        "settings": _settings(design.settings),
         "rule": design.rule and asdict(design.rule),
         "deepening": design.deepening and asdict(design.deepening),
         "suppression": report
@@ -155,6 +157,7 @@ def _design_from(entry: dict[str, Any]) -> Design:
         constraints=tuple(Constraint(**constraint) for constraint in entry["constraints"]),
         notes=tuple(map(str, entry["notes"])),
         radii=entry["radii"] and tuple(entry["radii"]),
+        settings=_settings(entry.get("settings")),
         rule=_figures(Rule, entry.get("rule")),
         deepening=_figures(Deepening, entry.get("deepening")),
         suppression=report
@@ -168,6 +171,13 @@ def _design_from(entry: dict[str, Any]) -> Design:
 def _figures(report: type, entry: dict[str, Any] | None) -> Any:
     """A report that is all numbers. Files of version 1 have none."""
     return entry and report(**{k: None if v is None else finite(k, v) for k, v in entry.items()})
+
+
+def _settings(entry: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Checked, on their way in or out. Files before version 3 have none."""
+    if entry is None:
+        return None
+    return {key: str(entry[key]) if key == "ion" else finite(key, entry[key]) for key in SETTINGS}
 
 
 def _trap_from(entry: dict[str, Any]) -> Trap:
