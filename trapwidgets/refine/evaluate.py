@@ -21,6 +21,7 @@ from trapwidgets.traps.site_traps import SITE_REACH, site_traps
 
 MAX_VERTICES = 2_000_000
 _MAX_SEARCHED = 40  # sites; among more, the search for a lost site's nearest trap takes too long
+_FOLDED = 1.5  # layers of metal in a lattice's cell, from which the electrodes were a tiling
 _WORTH_A_NOTE = 0.01  # heights between a site and its null
 
 
@@ -63,11 +64,20 @@ def evaluate(layout: Layout, electrodes: Any, *, ground: Any = None) -> Design:
         raise ValueError(
             f"the electrodes' {vertices:,} vertices are beyond the limit of {MAX_VERTICES:,}"
         )
-    area = wrapped(area, layout.cell)
+    drawn, area = area.area, wrapped(area, layout.cell)
+    copies = drawn / (area.area or np.inf)
     if ground is not None:
         other = wrapped(checked_area("ground", ground), layout.cell)
         area = shared_gaps(area, other, layout.cell, layout.sizes.min())
-    return _measured(layout, layout.field_of(area), Workings(GivenMetal(area)))
+    design = _measured(layout, layout.field_of(area), Workings(GivenMetal(area)))
+    if copies < _FOLDED:
+        return design
+    note = (
+        f"The electrodes fill the cell about {copies:.0f} times, and were folded into an infinite "
+        "lattice. A chip with only this metal has other traps, or none: for those, evaluate a "
+        "FiniteArray of its sites."
+    )
+    return replace(design, notes=(note, *design.notes))
 
 
 def _measured(
