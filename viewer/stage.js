@@ -81,7 +81,7 @@ export class Stage {
   }
 
   /** Replace the geometries. Materials stay, so that no shader is compiled again. */
-  show(picture) {
+  show(picture, editing) {
     for (const object of this.objects.values()) object.visible = false;
     for (const block of picture.blocks) {
       if (!this.objects.has(block.name)) {
@@ -94,7 +94,18 @@ export class Stage {
       object.geometry = geometryOf(block);
       object.visible = true;
     }
-    // Scaled about the window's centre, so that the camera works in any unit of length.
+    this.picture = picture;
+    // A site must stay where it was dropped, though the window follows the sites.
+    const inView = ({ at, main }) => !main || this.project(at).toArray().slice(0, 2).every((x) => Math.abs(x) < 1);
+    if (!(editing && this.fromAbove && picture.handles.every(inView))) this.place();
+    // Once the user has moved the camera it is theirs. Until then it keeps the ions in view.
+    if (!this.steered && !this.fromAbove && !(Math.abs(this.top - this.fittedTop) < 0.3)) this.look(this.direction);
+    this.request();
+  }
+
+  /** Scale about the window's centre, so that the camera works in any unit of length. */
+  place() {
+    const { picture } = this;
     const [[x0, y0], [x1, y1]] = picture.window;
     const size = Math.max(x1 - x0, y1 - y0) / 2;
     const plane = picture.blocks.some((block) => block.name === "ground");
@@ -105,14 +116,12 @@ export class Stage {
     this.content.updateMatrixWorld();
     this.top = plane ? high / size : 1;
     this.bottom = plane ? 0 : -1;
-    // Once the user has moved the camera it is theirs. Until then it keeps the ions in view.
-    if (!this.steered && !this.fromAbove && !(Math.abs(this.top - this.fittedTop) < 0.3)) this.look(this.direction);
-    this.request();
   }
 
   /** Frame the whole scene from a named direction. */
   look(direction) {
     const { perspective: camera, orbit: controls } = this;
+    if (this.picture) this.place();
     this.direction = direction;
     this.steered = false;
     this.slide.enabled = direction === "top";

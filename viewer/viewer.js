@@ -88,7 +88,7 @@ function render({ model, el }) {
   const showPicture = () => {
     const picture = model.get("picture");
     if (!picture.blocks) return;
-    stage.show(picture);
+    stage.show(picture, root.contains(document.activeElement));
     fillLegend(legend, picture);
     showColourBar(colourBar, picture.colourBar);
     tip.hidden = true;
