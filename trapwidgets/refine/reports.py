@@ -80,7 +80,7 @@ def _sentences(design: Design) -> list[str]:
         price = (
             f"That costs {percent(rule.cost)} of κ against the certified optimum"
             if rule.cost
-            else "Its κ still reaches that of the certified optimum's patches"
+            else "That costs no κ against the certified optimum"
         )
         notes.append(
             f"No rf or ground is narrower than {rule.min_feature:g}. {price}; this design itself "

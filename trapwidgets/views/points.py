@@ -111,8 +111,9 @@ def _window_sentence(point: OperatingPoint) -> str:
         return "No drive keeps the sites stable and makes all spurious traps unstable."
     low, high = window.voltage
     if not low:
-        return f"The sites are stable below {high:.4g} V."
-    return f"From {low:.4g} to {high:.4g} V the sites are stable and no spurious trap is."
+        return f"The sites are stable below {quantity(high, 'V', 4)}."
+    span = f"From {quantity(low, 'V', 4)} to {quantity(high, 'V', 4)}"
+    return f"{span} the sites are stable and no spurious trap is."
 
 
 def figures_table(point: OperatingPoint) -> str:
@@ -131,15 +132,24 @@ def verdict_html(point: OperatingPoint) -> str:
     """The problems, or the good news. The style is inline, since it also shows without a widget."""
     kind, colour = ("problem", style.FAILING) if point.problems else ("holds", style.MINIMUM)
     look = f"margin:4px 0;padding:2px 8px;border-left:3px solid {colour}"
-    sentences = point.problems or [f"{headline(point)} {_margin(point)}"]
+    sentences = point.problems or [f"{headline(point)[:-1]}{_heights(point)}. {_margin(point)}"]
     return "".join(f'<p class="tw-{kind}" style="{look}">{escape(text)}</p>' for text in sentences)
+
+
+def _heights(point: OperatingPoint) -> str:
+    """The real size, at which a wrong unit shows at once."""
+    if not point.design.layout.has_plane:
+        return ""
+    heights = point.positions[:, 2] * point.unit
+    span = dict.fromkeys(quantity(pick(heights), "m") for pick in (min, max))
+    return f", {' to '.join(span)} high"
 
 
 def _margin(point: OperatingPoint) -> str:
     depth, barrier = np.fmin.reduce(point.depth), point.barrier.min()
     text = f"The depth is {_at_least(point, int(point.depth.argmin()))}{quantity(depth, 'eV')}"
     if barrier < _SMALLER * depth:
-        text += f", and {quantity(barrier, 'eV')} leads to another well"
+        text += f", and the barrier to another well {quantity(barrier, 'eV')}"
     return " ".join([f"{text}.", *_hard_to_load(point)])
 
 

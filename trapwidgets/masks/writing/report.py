@@ -66,7 +66,7 @@ class MaskReport:
             span = " to ".join(dict.fromkeys(f"{pick(kappas):.3g}" for pick in (min, max)))
             return f"{counted}, with κ = {span}."
         lost = sum(np.isnan(site.kappa) for site in self.sites)
-        missing = f"; at {lost:,} there is no null within half of it" * bool(lost)
+        missing = f", and {lost:,} none within half the height" * bool(lost)
         return (
             f"This mask does not trap as designed: {counted}{missing}. Optimise the finite array "
             "itself, such as a FiniteArray.piece of the lattice, and export that with a narrow gap."
