@@ -55,6 +55,7 @@ def test_from_a_dragged_site_to_a_mask_that_traps(lab, tmp_path):
     page.wait_for_timeout(500)
     moved = np.array([60 / 3**0.5 + 20 / per_micron, 10 / per_micron, 30])
     assert places(lab)[0] == pytest.approx(moved, abs=1.5 / per_micron)
+    assert middle(handles.first) == pytest.approx(start + np.array([20, -10]), abs=1.5)
 
     page.mouse.dblclick(*(middle(viewer) + np.array([-70, 0])))
     expect(handles).to_have_count(4)
@@ -73,6 +74,22 @@ def test_from_a_dragged_site_to_a_mask_that_traps(lab, tmp_path):
     chip = tw.evaluate(tw.FiniteArray(sites), rf, ground=ground)
     assert np.abs(chip.nulls - chip.layout.positions).max() < 0.3
     assert tw.choose_drive(chip, unit=1e-6).holds.all()
+    assert not lab.errors
+
+
+def test_from_a_lattice_to_a_chip(lab):
+    (viewer, _), page = from_above(lab, "explorer.ipynb"), lab.page
+    lab.type_into("z/d", "0.4")
+    lab.tab("Files")
+    page.get_by_role("button", name="Make a chip").click()
+    expect(viewer.locator(".tw-main-copy")).to_have_count(7)
+    lab.tab("Drive")
+    page.get_by_role("button", name="Choose the drive").click()
+    expect(page.locator(".tw-holds")).to_contain_text("All 7 sites hold their ions, 40 µm high")
+    lab.tab("Files")
+    with page.expect_download(timeout=180_000):
+        page.get_by_role("button", name="Download the mask").click()
+    expect(page.locator(".tw-side")).to_contain_text("7 of 7 sites have their trap")
     assert not lab.errors
 
 

@@ -17,10 +17,10 @@ from trapwidgets.widgets import editor
 from trapwidgets.widgets.explorer import FIGURES
 
 
-def shown_code(widget):
+def shown_code(widget, name="design"):
     names = {}
     exec(html.unescape(widget._code.value.removeprefix("<pre>").removesuffix("</pre>")), names)
-    return names["design"]
+    return names[name]
 
 
 def open_file(widget, design, folder):

@@ -42,7 +42,9 @@ def readout(
             "…" if traps is None else str(sum(trap.is_null for trap in traps))
         ),
     }
+    if unlike := len({number(kappa, 4) for kappa in design.kappa}) > 1:
+        del tiles["saddle at z"]  # a second row would push the verdict off a small screen
     cells = (
         f"<div><small>{escape(name)}</small>{escape(value)}</div>" for name, value in tiles.items()
     )
-    return f'<div class="tw-readout">{"".join(cells)}</div>'
+    return f'<div class="tw-readout{" tw-dense" * unlike}">{"".join(cells)}</div>'

@@ -10,13 +10,15 @@ from trapwidgets.checks import one_of, positive
 from trapwidgets.design import Design
 from trapwidgets.geometry import nearest_distance
 from trapwidgets.layouts.base import Layout, checked_layout
+from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.layouts.finite import FiniteArray
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.layouts.presets import shape_of
 from trapwidgets.solve.optimize import optimize
 from trapwidgets.widgets import controls
 from trapwidgets.widgets.editor import Editor, shape_sliders
-from trapwidgets.widgets.subject import Subject
+from trapwidgets.widgets.inherited import inherited, likely_unit
+from trapwidgets.widgets.subject import Subject, Switches, constraints_of
 
 ARRANGEMENTS = ("polygon", "chain", "square", "triangular", "honeycomb", "kagome")
 _FROM_CODE = "from code"
@@ -36,7 +38,9 @@ class ArrayExplorer(Editor):
     """The optimal electrode of a finite array in 3D, solved again as the sliders move.
 
     Args:
-        source: any layout or design from code, to show first. It stays in the menu.
+        source: any layout or design from code, to show first. It stays in the menu. Unless
+            `unit` or its own `settings` say otherwise, it is in micrometres if that puts its ions
+            between 4 µm and 1 mm high, and else is scaled to put them at 30 µm.
         arrangement: "polygon", "chain", or the name of a lattice to take a piece of.
         count: the number of ions.
         spacing, height: in layout units, which are micrometres unless `unit` says otherwise.
@@ -72,8 +76,8 @@ class ArrayExplorer(Editor):
                 source if isinstance(source, Design) else optimize(checked_layout(source))
             )
             settings = (_FROM_CODE, *settings[1:])
-        # A layout from code may be in any unit; unless told, put its ions 30 µm high.
-        options.setdefault("unit", 30e-6 / design.layout.lengths.min() if self._source else 1e-6)
+            options = {"unit": likely_unit(design, 1e-6)} | inherited(design) | options
+        options.setdefault("unit", 1e-6)
         self._other_unit = 1e-6
         sites = options.pop("sites", None)
         super().__init__(**dict(zip(self.SETTINGS, settings, strict=True)), **options)
@@ -105,6 +109,7 @@ class ArrayExplorer(Editor):
     def _enable_sliders(self) -> None:
         for slider in self._sliders:
             slider.disabled = self.arrangement == _FROM_CODE
+            slider.layout.display = "none" if slider.disabled else None  # not the source's values
 
     def arranged(self) -> Layout:
         if self._source and self.arrangement == _FROM_CODE:
@@ -113,8 +118,12 @@ class ArrayExplorer(Editor):
 
     def subject_for(self, layout: Layout, patches: int | None, code: str) -> Subject:
         if self._source and layout is self._source.layout:
-            return Subject(self._source, code)
+            return Subject(self._source, code, given=Switches.of(self._source))
         return super().subject_for(layout, patches, code)
+
+    def arranged_constraints(self) -> tuple[Constraint, ...]:
+        shown = self._source if self.arrangement == _FROM_CODE else None
+        return constraints_of(shown) if shown else ()
 
     def candidates(self, design: Design) -> Iterator[dict[str, Any]]:
         layout, present = design.layout, self.arrangement

@@ -9,7 +9,7 @@ from trapwidgets.ions.crystal import Crystal
 from trapwidgets.ions.equilibrium import zone_mesh
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.ions.wording import quantity
-from trapwidgets.views.points import figures_table
+from trapwidgets.views.points import figures_table, verdict_html
 from trapwidgets.views.summary import number, paragraphs
 from trapwidgets.widgets import controls
 
@@ -45,6 +45,11 @@ class DrivePanel(ipw.VBox):
                 self.figures,
             ]
         )
+
+
+def drive_verdict(point: OperatingPoint) -> str:
+    """The verdict, with this tab's button in the place of its function."""
+    return verdict_html(point).replace("tw.choose_drive", "Choose the drive in the Drive tab")
 
 
 def drive_figures(point: OperatingPoint) -> str:

@@ -20,10 +20,10 @@ from trapwidgets.views.window import Window
 from trapwidgets.widgets import controls
 from trapwidgets.widgets.listing import own_sites_code
 from trapwidgets.widgets.sites_panel import SitesPanel
-from trapwidgets.widgets.subject import Subject
+from trapwidgets.widgets.subject import Subject, constraints_of
 from trapwidgets.widgets.workbench import Workbench
 
-BY_HAND = "The sites are your own, and the sliders change all of them. The menu starts afresh."
+BY_HAND = "The sites are your own. The sliders change all of them, and the menu discards them."
 
 
 def shape_sliders(owner: traitlets.HasTraits) -> list[Any]:
@@ -60,6 +60,9 @@ class Editor(Workbench):
         """The Python that makes its optimum."""
         raise NotImplementedError
 
+    def arranged_constraints(self) -> tuple[Constraint, ...]:
+        return ()
+
     def candidates(self, design: Design) -> Iterator[dict[str, Any]]:
         """Settings that may stand for a design's layout; the last is the nearest."""
         raise NotImplementedError
@@ -71,13 +74,14 @@ class Editor(Workbench):
     def equip(self, title: str, own: Sequence[Any], design: Design, sites: Any) -> None:
         """Build the widget for its first design, and then go on to any `sites`."""
         self._frame, self._own, self._origin = design.layout, False, ""
-        self._constraints: tuple[Constraint, ...] = ()
+        self._constraints = self.arranged_constraints()
         self._quiet, self._sound = False, {name: getattr(self, name) for name in self.SETTINGS}
         self._held: Window | None = None
         self.sites = list(design.layout.sites)
         self.site_panel = SitesPanel(self)
         self.assemble((title, own), design, self.arranged_code(), {"Sites": self.site_panel})
         self.site_panel.listen(self.viewer)
+        self._files.offer_chip(self._cut_chip)
         self.observe(self._follow_setting, self.SETTINGS)
         self.observe(self._follow_sites, "sites")
         if sites is not None:
@@ -100,6 +104,14 @@ class Editor(Workbench):
         if moved and not held and self._frame.cell is None:
             self._solve_own()
 
+    def _cut_chip(self, count: int) -> None:
+        """Go on from the lattice that is shown to so many of its sites, as a finite array."""
+        self._frame = FiniteArray.piece(self._current().layout, count)  # type: ignore[arg-type]
+        self._own, self._origin, self._constraints = True, "", ()
+        with self.quietly():
+            self.sites = list(self._frame.sites)
+        self._solve_own()
+
     def _follow_sites(self, _: Any) -> None:
         if not self._quiet:
             self._own = True
@@ -121,7 +133,7 @@ class Editor(Workbench):
 
     def start_afresh(self) -> None:
         """Go back to the sites that the settings stand for."""
-        self._own, self._origin, self._constraints = False, "", ()
+        self._own, self._origin, self._constraints = False, "", self.arranged_constraints()
         layout, code = self.arranged(), self.arranged_code()
         self._frame, patches = layout, self.patches(layout)
         with self.quietly():
@@ -184,8 +196,7 @@ class Editor(Workbench):
                     self._own = False
                     break
             self.sites = list(layout.sites)
-        # Those of a suppression belong to the old sites, and the switch makes new ones.
-        self._constraints = () if design.suppression else design.constraints
+        self._constraints = constraints_of(design)
         self._frame, self._origin = layout, origin
         self._own |= bool(self._constraints)
 

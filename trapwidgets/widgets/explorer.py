@@ -59,6 +59,11 @@ class Explorer(Editor):
         resolution: int = DEFAULT_RESOLUTION,
         **options: Any,
     ) -> None:
+        if isinstance(lattice, Design | Layout):
+            raise ValueError(
+                "Explorer takes the name of a preset. To move on from a design or a layout of your "
+                "own, pass it to tw.ArrayExplorer; to look at a design, use tw.view."
+            )
         layout = Lattice.preset(lattice, height, ratio, tilt, strength=strength)
         design = optimize(layout, resolution, progress=False)
         if lattice.startswith("bilayer"):
@@ -148,4 +153,5 @@ class Explorer(Editor):
         yield settings | {"lattice": "bilayer", "ratio": 1, "tilt": 0}
         yield from (settings | {"lattice": name} for name in PRESETS[:-1])
         alike = (n for n in PRESETS if np.array_equal(Lattice.preset(n).cell, layout.cell))  # type: ignore[arg-type]
-        yield settings | {"lattice": next(alike, present)}
+        first, last = (abs(shape_of(layout.curvatures[index])[0]) for index in (0, -1))
+        yield settings | {"lattice": next(alike, present), "strength": round(last / first, 9)}

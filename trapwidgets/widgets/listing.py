@@ -1,4 +1,6 @@
-"""The Python for a layout whose sites were placed one by one."""
+"""The Python for sites that were placed one by one, and for an operating point."""
+
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +29,12 @@ def _site(site: Site) -> str:
     usual = np.allclose(site.curvature, Site(site.position).curvature, 0, 1e-12)
     shape = "" if usual else f", {_numbers(site.curvature)}"
     return f"    tw.Site({_numbers(site.position)}{shape}),\n"
+
+
+def point_code(settings: dict[str, Any]) -> str:
+    texts = {k: repr(v) if isinstance(v, str) else f"{v:.12g}" for k, v in settings.items() if v}
+    arguments = "".join(f"    {name}={text},\n" for name, text in texts.items())
+    return f"\npoint = tw.OperatingPoint(\n    design,\n{arguments})"
 
 
 def own_sites_code(

@@ -18,7 +18,7 @@ _FIELDS = ("x", "y", "z", "ratio", "tilt", "turn", "strength")
 _HELP = (
     "In the top view, drag a site, double-click to add one, and right-click to remove one. "
     "Or Tab to a site: arrows move it, Page Up and Down change its height, "
-    "Insert adds, Delete removes."
+    "Insert adds, Delete removes. Lengths are in the Drive tab's unit."
 )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from trapwidgets.design import Design
 from trapwidgets.geometry import percent
 from trapwidgets.layouts.base import Layout
+from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.refine.rules import with_rule
 from trapwidgets.refine.suppress import suppressed
 from trapwidgets.solve.kinds import KINDS
@@ -25,6 +26,12 @@ class Switches(NamedTuple):
     suppress: bool = False
     min_feature: float = 0
 
+    @classmethod
+    def of(cls, design: Design) -> "Switches":
+        """Those that a design has behind it."""
+        rule = design.rule
+        return cls(False, design.suppression is not None, rule.min_feature if rule else 0)
+
 
 _OFF = Switches()
 
@@ -33,6 +40,7 @@ class Variant(NamedTuple):
     design: Design
     remarks: tuple[str, ...]
     code: str
+    unmet: str = ""  # why it lacks the minimum feature size that was asked for
 
 
 @dataclass(eq=False)
@@ -80,12 +88,18 @@ class Subject:
                     design, remark, code = step(before.design, before.code, switches, checkpoint)
                 except ValueError as error:
                     design, remark, code = before.design, f"{failure}: {error}", before.code
+                    if name == "min_feature":
+                        return before._replace(unmet=remark)
                 return Variant(design, (*before.remarks, remark), code)
         # A file came with a switch on, which is now off.
-        given = self.design
-        kept = () if given.suppression else given.constraints
+        given, kept = self.design, constraints_of(self.design)
         plain = optimize(given.layout, *patches_of(given), constraints=kept, progress=False)
         return Variant(plain, (), _solved_again(given, self.code, bool(kept)))
+
+
+def constraints_of(design: Design) -> tuple[Constraint, ...]:
+    """The user's own. Those of a suppression belong to its sites, and the switch makes new ones."""
+    return () if design.suppression else design.constraints
 
 
 def patches_of(design: Design) -> tuple[tuple[int, int] | None, str | None]:

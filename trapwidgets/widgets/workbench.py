@@ -3,6 +3,7 @@
 import base64
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -12,21 +13,23 @@ import pyvista as pv
 import traitlets
 from scipy import constants
 
-from trapwidgets.design import Design, Trap, checked_design
+from trapwidgets.design import SETTINGS, Design, Trap, checked_design
 from trapwidgets.geometry import shortest
 from trapwidgets.ions.choose_drive import choose_drive
 from trapwidgets.ions.operating_point import OperatingPoint
+from trapwidgets.ions.wording import quantity
 from trapwidgets.traps.depth import Depth, trap_depth
 from trapwidgets.traps.spurious import find_spurious
 from trapwidgets.views import layers
 from trapwidgets.views.plots import thumbnail
-from trapwidgets.views.points import verdict_html
 from trapwidgets.views.readout import readout
 from trapwidgets.views.scene import Picture, draw, failing_marks
 from trapwidgets.views.summary import alert, paragraphs
 from trapwidgets.widgets import controls
-from trapwidgets.widgets.drive_panel import DrivePanel, bias_remark, drive_figures
+from trapwidgets.widgets.drive_panel import DrivePanel, bias_remark, drive_figures, drive_verdict
 from trapwidgets.widgets.files_panel import FilesPanel
+from trapwidgets.widgets.inherited import inherited, likely_unit
+from trapwidgets.widgets.listing import point_code
 from trapwidgets.widgets.pin import Pin
 from trapwidgets.widgets.subject import Subject, Switches, Variant
 from trapwidgets.widgets.viewer import Viewer
@@ -34,8 +37,7 @@ from trapwidgets.widgets.worker import Checkpoint, Worker, release_memory
 
 _PAUSE = 0.15  # seconds for which the sliders must rest before slower results are worked out
 _LAYERS = ("minima", "saddles", "bonds", "slice", "isosurface")
-_DRIVE = ("ion", "voltage", "frequency", "unit")
-_OPTIONS = (*Switches._fields, *_LAYERS, *_DRIVE, "bias")
+_OPTIONS = (*Switches._fields, *_LAYERS, *SETTINGS)
 
 
 class Workbench(controls.WorkingBox):
@@ -51,7 +53,7 @@ class Workbench(controls.WorkingBox):
     Attributes:
         design: the design that is shown; until `wait()` returns, it may be a coarse draft.
         point: its operating point, or None while that is pending or if it is impossible.
-        error: why the latest request could not be shown, or "".
+        error: why the latest request could not be met, or "".
     """
 
     suppress = traitlets.Bool(False)
@@ -78,8 +80,12 @@ class Workbench(controls.WorkingBox):
         self._quick, self._slow = Worker(self._refuse), Worker(self._fall_short, _PAUSE)
         self._errands = Worker(self._fall_short)
         self.workers = self._quick, self._errands, self._slow
-        self.error = ""
+        self._refusal = self._unmet = ""
         super().__init__(**traits)
+
+    @property
+    def error(self) -> str:
+        return self._refusal or self._unmet
 
     def assemble(
         self,
@@ -119,7 +125,7 @@ class Workbench(controls.WorkingBox):
             ipw.VBox([pictures, self._readout, self._verdict, self._changes]).add_class("tw-main"),
         ]
         self.add_class("tw-bench")
-        self._last_exact = Subject(design, code)
+        self._last_exact = Subject(design, code, given=Switches.of(design))
         self._present(self._last_exact)
         self.observe(self._refine, _OPTIONS)
 
@@ -154,6 +160,9 @@ class Workbench(controls.WorkingBox):
                     float(f"{value:.4g}") for value in (point.voltage, point.frequency, point.bias)
                 )
             self._refine()
+            if bias and not point.bias:
+                self._settle()
+                self._status.value += paragraphs(["No bias makes these traps deeper."])
 
         self._errands.submit(choose)
 
@@ -187,7 +196,7 @@ class Workbench(controls.WorkingBox):
     def _present(self, subject: Subject) -> None:
         picture = self._draw(subject, subject.design)
         with self._lock:
-            self._subject, self.error = subject, ""
+            self._subject, self._refusal = subject, ""
             self._show(Variant(subject.design, (subject.remark,), subject.code), picture)
             self._refine()
 
@@ -218,6 +227,9 @@ class Workbench(controls.WorkingBox):
         depths: Sequence[Depth] | None = None,
         point: OperatingPoint | None = None,
     ) -> None:
+        if variant.design is not getattr(self, "design", None):
+            self._files.forget()
+        self._unmet = variant.unmet
         self.design, self.point, draft = variant.design, point, self._subject.exact is not None
         bar = None
         if "slice" in picture.blocks:
@@ -228,20 +240,30 @@ class Workbench(controls.WorkingBox):
             self.viewer.unit = self.unit if 0 < self.unit < np.inf else 0
             self.viewer.busy = "draft" if draft else "analysing"
         self._readout.value = readout(self.design, traps, depths, draft)
-        self._code.value = f"<pre>{escape(variant.code)}</pre>"
+        code = variant.code
+        if point is not None and not code.splitlines()[-1].startswith("#"):
+            code += point_code(self._settings())
+        self._code.value = f"<pre>{escape(code)}</pre>"
         self._files.periodic = self.design.layout.cell is not None
         if point is None:  # nothing of the last design may stand beside this one
             self._verdict.value, self._drive.figures.value = paragraphs(["…"]), ""
             self._changes.value = paragraphs(["Against the pin: …"] * bool(self._pin.design))
-        if not self.error:
-            self._status.value = paragraphs(filter(None, [*variant.remarks, *self.design.notes]))
+        if not self._refusal:
+            remarks = [*variant.remarks, *self.design.notes]
+            if self.min_feature and self.unit != 1e-6:  # the Files tab has it in µm
+                remarks.append(f"These lengths are in units of {quantity(self.unit, 'm')}.")
+            failure = alert(variant.unmet) if variant.unmet else ""
+            self._status.value = failure + paragraphs(filter(None, remarks))
+
+    def _settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in SETTINGS}
 
     def _refuse(self, error: Exception) -> None:
         """Keep the last good picture, and say why it is not the one asked for."""
         with self._lock:
-            self.error = str(error) or repr(error)
+            self._refusal = str(error) or repr(error)
             self._status.value = (
-                alert(self.error)
+                alert(self._refusal)
                 + "<p>The picture and the figures are those of the last setting that worked.</p>"
             )
             self._refine()
@@ -281,7 +303,7 @@ class Workbench(controls.WorkingBox):
         """Work out the slower results for the present subject, and show them."""
         subject = self._exact(checkpoint)
         switches = Switches(self.best_signs, self.suppress, self.min_feature)
-        design, remarks, code = subject.variant(switches, checkpoint)
+        design, remarks, code, unmet = subject.variant(switches, checkpoint)
         traps = find_spurious(design, minima=self.minima or design.suppression is not None)
         checkpoint()
         try:
@@ -289,13 +311,14 @@ class Workbench(controls.WorkingBox):
         except ValueError as error:
             depths, remarks = [], (*remarks, f"The depth is unknown: {error}.")
         checkpoint()
-        drive = [getattr(self, name) for name in _DRIVE]
+        settings = self._settings()
         try:
-            point = OperatingPoint(design, *drive, bias=self.bias)
-            verdict, figures = verdict_html(point), drive_figures(point)
-            if switches.suppress:
+            point = OperatingPoint(design, **settings)
+            verdict, figures = drive_verdict(point), drive_figures(point)
+            if switches.suppress and not subject.given.suppress:
                 plain = subject.variant(Switches(switches.best_signs), checkpoint).design
-                remarks += (bias_remark(OperatingPoint(plain, *drive), point),)
+                settings["bias"] = 0
+                remarks += (bias_remark(OperatingPoint(plain, **settings), point),)
         except ValueError as error:
             point, verdict, figures = None, alert(error), ""
         checkpoint()
@@ -311,7 +334,7 @@ class Workbench(controls.WorkingBox):
             picture.blocks["failing"] = failing_marks(design, point.holds, picture.window)
         with self._lock:
             checkpoint()
-            self._show(Variant(design, remarks, code), picture, traps, depths, point)
+            self._show(Variant(design, remarks, code, unmet), picture, traps, depths, point)
             self._verdict.value, self._drive.figures.value = verdict, figures
             self._changes.value, self.viewer.busy = self._pin.changes(design, point), ""
         release_memory()
@@ -320,16 +343,20 @@ class Workbench(controls.WorkingBox):
         self.wait()
         if self.error:
             raise ValueError(f"the present setting has no design: {self.error}")
-        return self.design
+        return replace(self.design, settings=self._settings())
 
     def open_design(self, design: Design, name: str, remark: str = "") -> None:
-        """Show a saved design as it is, with the switches set to what it has."""
-        rule = design.rule
-        switches = Switches(False, design.suppression is not None, rule.min_feature if rule else 0)
+        """Show a saved design as it is, with the switches, the drive and the unit that it has."""
         with self.hold_trait_notifications():
-            self.best_signs, self.suppress, self.min_feature = switches
+            for key, value in (
+                {"unit": likely_unit(design, self.unit)} | inherited(design)
+            ).items():
+                setattr(self, key, value)
+        if design.settings is None:
+            remark += " It records no unit or drive, so check them in the Drive tab."
         code = f"import trapwidgets as tw\n\ndesign = tw.load({name!r})"
-        subject = Subject(design, code, f"This is {name}. {remark}".strip(), given=switches)
+        remark = f"This is {name}. {remark.strip()}".strip()
+        subject = Subject(design, code, remark, given=Switches.of(design))
         self.request(lambda: subject)
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
@@ -364,12 +391,13 @@ def view(design: Design, **options: Any) -> Workbench:
         design: from `optimize`, `evaluate` or `load`.
         **options: the layers `minima`, `saddles`, `bonds`, `slice` and `isosurface`, and
             the operating point `ion`, `voltage` (V), `frequency` (Hz), `unit` (m) and `bias` (V).
+            A design's own `settings` are the defaults for these.
 
     Returns:
         A widget with `design`, `scene`, `plotter()` and `wait()`, as `Explorer` has.
     """
     checked_design(design)
-    bench = Workbench(**options)
+    bench = Workbench(**inherited(design) | options)
     bench.assemble(None, design, "# the design that was passed to tw.view")
     bench.wait()
     return bench
