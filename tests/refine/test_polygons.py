@@ -144,5 +144,5 @@ def test_a_tiling_that_is_read_back_into_its_lattice_says_that_it_is_no_chip():
     lattice = tw.Lattice.preset("square", 0.3)
     ring = shapely.Point(0, 0).buffer(0.4) - shapely.Point(0, 0).buffer(0.12)
     tiles = [shapely.affinity.translate(ring, *shift) for shift in np.ndindex(3, 3)]
-    assert "9 times" in tw.evaluate(lattice, tiles).notes[0]
+    assert "9 times" in tw.evaluate(lattice, tiles).notes[-1]
     assert not any("folded" in note for note in tw.evaluate(lattice, ring).notes)

@@ -77,7 +77,7 @@ def evaluate(layout: Layout, electrodes: Any, *, ground: Any = None) -> Design:
         "lattice. A chip with only this metal has other traps, or none: for those, evaluate a "
         "FiniteArray of its sites."
     )
-    return replace(design, notes=(note, *design.notes))
+    return replace(design, notes=(*design.notes, note))
 
 
 def _measured(
