@@ -3,6 +3,7 @@
 import io
 
 import pytest
+import shapely
 from numpy.testing import assert_allclose
 
 import trapwidgets as tw
@@ -127,3 +128,72 @@ def test_a_shape_of_its_own_is_not_taken_for_a_strength(opened, tmp_path):
 def test_the_lattice_explorer_names_the_way_for_a_design(ruled):
     with pytest.raises(ValueError, match="ArrayExplorer"):
         tw.Explorer(ruled)
+
+
+def test_the_code_for_a_rule_without_spurious_traps_makes_that_design(opened):
+    explorer = opened(tw.Explorer, "square", 0.3, resolution=60, suppress=True, min_feature=0.08)
+    again = shown_code(explorer)
+    assert_allclose(again.kappa, explorer.design.kappa, rtol=1e-9)
+    assert again.rule.min_feature == 0.08 and not tw.find_spurious(again)
+
+
+def test_a_chip_does_not_inherit_the_best_signs_of_its_lattice(opened):
+    explorer = opened(tw.Explorer, "honeycomb", 0.4, resolution=60, best_signs=True)
+    explorer._cut_chip(3)
+    explorer.best_signs = False
+    explorer.wait()
+    plain = tw.optimize(tw.FiniteArray.piece(tw.Lattice.preset("honeycomb", 0.4), 3))
+    assert_allclose(explorer.design.kappa, plain.kappa)
+
+
+def test_a_chip_is_refused_where_it_would_lose_constraints(opened):
+    bound = tw.Constraint((0, 0, 0.3), "zzz", -1, 1)
+    source = tw.optimize(tw.Lattice.preset("square", 0.3), 60, constraints=[bound])
+    with pytest.raises(ValueError, match="would lose"):
+        opened(tw.ArrayExplorer, source)._cut_chip(3)
+
+
+def test_the_users_constraints_outlast_a_suppression(opened, tmp_path):
+    bound = tw.Constraint((0, 0, 0.3), "zzz", -50, 50)
+    plain = tw.optimize(tw.Lattice.preset("square", 0.3), 60, constraints=[bound])
+    explorer = opened(tw.Explorer, resolution=50)
+    open_file(explorer, tw.suppress_spurious(plain), tmp_path)
+    assert len(explorer.design.constraints) > 1
+    explorer.suppress = False
+    for height in 0.3, 0.31:
+        explorer.height = height
+        explorer.wait()
+        assert explorer.design.constraints == shown_code(explorer).constraints == (bound,)
+
+
+def test_the_best_signs_say_that_they_replace_given_electrodes(opened):
+    ring = shapely.Point(0, 0).buffer(3) - shapely.Point(0, 0).buffer(0.75)
+    given = tw.evaluate(tw.FiniteArray([tw.Site((0, 0, 1))]), ring)
+    view = opened(tw.view, given, best_signs=True)
+    gain = 100 * (view.design.kappa[0] / given.kappa[0] - 1)
+    assert f"replaced by the optimum, which changes κ by {gain:+.1f} %" in view._status.value
+
+
+def test_the_menus_keep_the_real_sizes_of_what_was_passed_or_opened(opened, tmp_path):
+    source = tw.optimize(tw.Lattice.preset("square", 0.3), 60, min_feature=0.05)
+    arrays = opened(tw.ArrayExplorer, source, count=2)
+    for arrangement in "polygon", "from code", "chain":
+        arrays.arrangement = arrangement
+        arrays.wait()
+        assert arrays._files.rule == pytest.approx(5)
+        assert (arrays.design is source) == (arrangement == "from code")
+    explorer = opened(tw.Explorer, resolution=50)
+    open_file(explorer, arrays._current(), tmp_path)
+    assert explorer.height == 0.5
+    explorer.lattice = "square"
+    explorer.wait()
+    assert explorer.unit == pytest.approx(60e-6) and explorer._files.rule == pytest.approx(5)
+    assert not explorer.error
+
+
+def test_a_gap_that_takes_from_the_feature_size_is_flagged(opened, tmp_path):
+    arrays = opened(tw.ArrayExplorer, count=1, min_feature=38)  # its ground disc is 41 µm wide
+    for gap, flagged in (1, False), (5, True):
+        arrays._files.gap = gap
+        mask_of(arrays, tmp_path)
+        assert (f"ask for {38 + gap} µm" in arrays._files._message.value) == flagged

@@ -85,3 +85,8 @@ def _on_axis(design: Design, position: Array) -> Array:
     if np.abs(sixths - sixths.round()).max() > 0.08:
         return position
     return np.append(origin + sixths.round() @ cell / 6, position[2])
+
+
+def may_guard(constraint: Constraint) -> bool:
+    """Whether it has the form of a line's row. A design does not record who made each."""
+    return constraint.derivative in ("z", "zz") and None in (constraint.lower, constraint.upper)

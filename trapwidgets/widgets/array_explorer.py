@@ -104,7 +104,8 @@ class ArrayExplorer(Editor):
     def _swap_units(self, change: Any) -> None:
         self._enable_sliders()
         if _FROM_CODE in (change.old, change.new):
-            self.unit, self._other_unit = self._other_unit, self.unit
+            other, self._other_unit = self._other_unit, self.unit
+            self.change_unit(other)
 
     def _enable_sliders(self) -> None:
         for slider in self._sliders:

@@ -97,6 +97,12 @@ class Editor(Workbench):
             self._quiet = before
             self._sound = {name: getattr(self, name) for name in self.SETTINGS}
 
+    def change_unit(self, unit: float) -> None:
+        """For a layout in another unit: the feature size stays the same in metres."""
+        rule = self.min_feature * self.unit
+        if unit > 0:
+            self.unit, self.min_feature = unit, float(f"{rule / unit:.12g}")
+
     def hold_window(self, held: bool) -> None:
         """Keep the picture from following the sites, while one of them is being dragged."""
         moved = self._held is not None and self._own
@@ -106,8 +112,15 @@ class Editor(Workbench):
 
     def _cut_chip(self, count: int) -> None:
         """Go on from the lattice that is shown to so many of its sites, as a finite array."""
-        self._frame = FiniteArray.piece(self._current().layout, count)  # type: ignore[arg-type]
-        self._own, self._origin, self._constraints = True, "", ()
+        self._current()
+        lattice = self._subject.design.layout  # its best signs need not be those of a piece
+        if lattice.reserved or self._constraints:
+            raise ValueError(
+                "this lattice's reserved metal or constraints belong to its cell, and a chip would "
+                "lose them. Make it in Python, with tw.FiniteArray.piece."
+            )
+        self._frame = FiniteArray.piece(lattice, count)  # type: ignore[arg-type]
+        self._own, self._origin = True, ""
         with self.quietly():
             self.sites = list(self._frame.sites)
         self._solve_own()
@@ -159,7 +172,7 @@ class Editor(Workbench):
             layout = FiniteArray(sites, cover=frame.cover) if free else frame.with_sites(sites)
             needed = self._constraints or not (free or frame.cell is not None) or frame.reserved
             origin = (self._origin or "...  # the design that was passed in") if needed else ""
-            code = own_sites_code(layout, free, origin, patches, bool(self._constraints))
+            code = own_sites_code(layout, free, origin, patches, len(self._constraints))
             subject = self.subject_for(layout, patches, code)
             subject.remark, subject.window = BY_HAND, window
             return subject

@@ -8,6 +8,7 @@ import traitlets
 
 from trapwidgets.checks import one_of
 from trapwidgets.design import Design
+from trapwidgets.geometry import nearest_distance
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.layouts.presets import BILAYER_HEIGHT, DEFAULT_HEIGHT, PRESETS, shape_of
@@ -42,6 +43,7 @@ class Explorer(Editor):
     SETTINGS = ("lattice", "height", "ratio", "tilt", "strength", "resolution")
     MENUS = ("lattice",)
     _jumping = False
+    _spacing = 1.0  # d in layout units, which an opened design need not share with the presets
 
     lattice = traitlets.Unicode()
     figure = traitlets.Unicode()
@@ -99,6 +101,7 @@ class Explorer(Editor):
         self.observe(self._jump, "figure")
         self.observe(self._leave_figure, [*self.SETTINGS, "sites", "suppress", "best_signs"])
         self.figure = figure
+        self.min_feature = options.get("min_feature", 0)  # the figure has none
 
     def _enable_strength(self, _: Any) -> None:
         self._strength.disabled = len(self.sites) == 1
@@ -122,6 +125,12 @@ class Explorer(Editor):
         if not self._jumping:
             self.figure = ""
 
+    def start_afresh(self) -> None:
+        if self._spacing != 1:
+            self.change_unit(self.unit * self._spacing)
+            self._spacing = 1
+        super().start_afresh()
+
     def arranged(self) -> Layout:
         return Lattice.preset(
             self.lattice, self.height, self.ratio, self.tilt, strength=self.strength
@@ -140,10 +149,13 @@ class Explorer(Editor):
 
     def candidates(self, design: Design) -> Iterator[dict[str, Any]]:
         layout, present = design.layout, self.lattice
+        alike = [n for n in PRESETS if np.array_equal(Lattice.preset(n).cell, layout.cell)]  # type: ignore[arg-type]
+        spacing = 1 if alike else nearest_distance(layout.positions, layout.cell)
+        self._spacing = float(f"{spacing if spacing < np.inf else 2 * layout.sizes.min():.9g}")
         _, ratio, tilt, azimuth = shape_of(layout.curvatures[0])
         sizes = np.linalg.norm(layout.curvatures, axis=(1, 2))
         settings = {
-            "height": round(float(layout.sizes.mean()), 12),
+            "height": round(float(layout.sizes.mean()) / self._spacing, 12),
             "ratio": ratio,
             "tilt": -tilt if azimuth == 180 else tilt,
             "strength": round(float(sizes[-1] / sizes[0]), 9),
@@ -152,6 +164,5 @@ class Explorer(Editor):
             settings["resolution"] = design.pattern.shape[0]
         yield settings | {"lattice": "bilayer", "ratio": 1, "tilt": 0}
         yield from (settings | {"lattice": name} for name in PRESETS[:-1])
-        alike = (n for n in PRESETS if np.array_equal(Lattice.preset(n).cell, layout.cell))  # type: ignore[arg-type]
         first, last = (abs(shape_of(layout.curvatures[index])[0]) for index in (0, -1))
-        yield settings | {"lattice": next(alike, present), "strength": round(last / first, 9)}
+        yield settings | {"lattice": [*alike, present][0], "strength": round(last / first, 9)}

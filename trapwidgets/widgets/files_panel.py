@@ -106,7 +106,10 @@ class FilesPanel(ipw.VBox):
 
     def _set_rule(self) -> None:
         if self._owner.unit > 0:
-            self._owner_rule, self._typed = self.rule, self.rule * 1e-6 / self._owner.unit
+            self._owner_rule, self._typed = (
+                self.rule,
+                float(f"{self.rule * 1e-6 / self._owner.unit:.12g}"),
+            )
             self._owner.min_feature = self._typed
 
     def _save(self, path: Path) -> str:
@@ -117,6 +120,12 @@ class FilesPanel(ipw.VBox):
         design, unit = self._current(), self._owner.unit
         cells = (1, 1) if design.layout.cell is None else (self.tiles, self.tiles)
         report = export(design, path, unit, cells=cells, gap=self.gap * 1e-6 / unit)
+        if self.gap and report.narrowest < self.rule:
+            warnings.warn(
+                f"The gap takes from the metal: for features of {self.rule:g} µm on the mask, "
+                f"ask for {self.rule + self.gap:g} µm.",
+                stacklevel=1,
+            )
         return f"{report} One unit is {unit * 1e6:g} µm (see Drive)."
 
     def _file(self, name: str, write: Callable[[Path], str]) -> tuple[str, bytes] | None:
@@ -139,6 +148,8 @@ class FilesPanel(ipw.VBox):
     def _open(self, file: io.BytesIO, name: str) -> None:
         design, self._typed = read_design(file, name), None
         self._show(design, name)
+        if design.settings:  # its unit is known, and so is its rule in µm
+            self._typed = self._owner.min_feature
         self.forget()
 
     def _complain(self, error: ValueError) -> None:

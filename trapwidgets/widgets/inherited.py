@@ -17,5 +17,6 @@ def inherited(design: Design) -> dict[str, Any]:
 def likely_unit(design: Design, preferred: float) -> float:
     """For a design that records none: `preferred` or 1 µm, if that gives it a real trap's size."""
     height, (low, high) = float(design.layout.lengths.min()), _REAL_HEIGHTS
-    fitting = (unit for unit in (preferred, 1e-6) if low <= unit * height <= high)
-    return next(fitting, _USUAL_HEIGHT / height)
+    fitting = [unit for unit in (preferred, 1e-6) if low <= unit * height <= high]
+    usual = _USUAL_HEIGHT / height
+    return min(fitting, key=lambda unit: max(unit / usual, usual / unit), default=usual)

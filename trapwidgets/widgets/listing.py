@@ -38,9 +38,9 @@ def point_code(settings: dict[str, Any]) -> str:
 
 
 def own_sites_code(
-    layout: Layout, free: bool, origin: str, resolution: int | None, constrained: bool
+    layout: Layout, free: bool, origin: str, resolution: int | None, kept: int
 ) -> str:
-    """`origin` is the Python for the design whose metal and constraints it has, if any.
+    """`origin` is the Python for the design whose metal and first `kept` constraints it has.
 
     A `free` finite array has the default region.
     """
@@ -54,5 +54,7 @@ def own_sites_code(
         made = f"tw.Lattice({_numbers(layout.cell)}, sites{cover})"
     else:
         made = _FROM_BASE[layout.kind]
-    options = f", {resolution}" * bool(resolution) + ", constraints=start.constraints" * constrained
+    options = f", {resolution}" * bool(
+        resolution
+    ) + f", constraints=start.constraints[:{kept}]" * bool(kept)
     return "\n".join([*lines, f"layout = {made}", f"design = tw.optimize(layout{options})"])

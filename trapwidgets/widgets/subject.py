@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trapwidgets.design import Design
+from trapwidgets.design import Design, strengths
 from trapwidgets.geometry import percent
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.constraint import Constraint
+from trapwidgets.refine.guard_lines import may_guard
 from trapwidgets.refine.rules import with_rule
 from trapwidgets.refine.suppress import suppressed
 from trapwidgets.solve.kinds import KINDS
@@ -77,8 +78,8 @@ class Subject:
         if switches == self.given:
             return Variant(self.design, (self.remark,), self.code)
         steps = (
+            ("suppress", "The spurious traps stay", _without_spurious),  # it keeps a rule
             ("min_feature", "The minimum feature size is not met", _with_rule),
-            ("suppress", "The spurious traps stay", _without_spurious),
             ("best_signs", "The signs are unchanged", _with_best_signs),
         )
         for name, failure, step in steps:
@@ -90,16 +91,19 @@ class Subject:
                     design, remark, code = before.design, f"{failure}: {error}", before.code
                     if name == "min_feature":
                         return before._replace(unmet=remark)
-                return Variant(design, (*before.remarks, remark), code)
+                return Variant(design, (*before.remarks, remark), code, before.unmet)
         # A file came with a switch on, which is now off.
         given, kept = self.design, constraints_of(self.design)
         plain = optimize(given.layout, *patches_of(given), constraints=kept, progress=False)
-        return Variant(plain, (), _solved_again(given, self.code, bool(kept)))
+        return Variant(plain, (), _solved_again(given, self.code, len(kept)))
 
 
 def constraints_of(design: Design) -> tuple[Constraint, ...]:
-    """The user's own. Those of a suppression belong to its sites, and the switch makes new ones."""
-    return () if design.suppression else design.constraints
+    """The user's own, which come first. A suppression's hold only for its sites."""
+    own = list(design.constraints)
+    while design.suppression and own and may_guard(own[-1]):
+        own.pop()
+    return tuple(own)
 
 
 def patches_of(design: Design) -> tuple[tuple[int, int] | None, str | None]:
@@ -119,8 +123,11 @@ def _with_best_signs(given: Design, code: str, *_: object) -> tuple[Design, str,
         progress=False,
     )
     code = _code_with(given, code, 'signs="best"')
-    gain = abs(best.scale / given.scale) - 1
-    if given.gap is not None and gain < 1e-5:
+    gain = strengths(best).min() / strengths(given).min() - 1
+    if given.gap is None:
+        change = f", which changes κ by {100 * gain:+.1f} %" * bool(np.isfinite(gain))
+        return best, f"The given electrodes were replaced by the optimum{change}.", code
+    if gain < 1e-5:
         return best, "The given signs are already the best.", code
     overlaps = (best.layout.curvatures * given.layout.curvatures).sum(axis=(1, 2))
     signs = ", ".join(np.where(overlaps > 0, "+", "−"))
@@ -157,12 +164,12 @@ def _with_rule(
 def _code_with(given: Design, code: str, option: str) -> str:
     """The Python that solves for `given` again, with one more argument to `optimize`."""
     if not code.splitlines()[-1].startswith("design = tw.optimize("):
-        code = _solved_again(given, code, bool(given.constraints))
+        code = _solved_again(given, code, len(given.constraints))
     return f"{code[:-1]}, {option})"
 
 
-def _solved_again(given: Design, code: str, constrained: bool) -> str:
-    """`code`, which makes `given`, and then a solve on the same patches."""
+def _solved_again(given: Design, code: str, kept: int) -> str:
+    """`code`, which makes `given`, and a solve on the same patches with so many constraints."""
     arguments = ["design.layout", *(repr(value) for value in patches_of(given) if value)]
-    arguments += ["constraints=design.constraints"] * constrained
+    arguments += [f"constraints=design.constraints[:{kept}]"] * bool(kept)
     return f"{code}\ndesign = tw.optimize({', '.join(arguments)})"

@@ -347,6 +347,8 @@ class Workbench(controls.WorkingBox):
 
     def open_design(self, design: Design, name: str, remark: str = "") -> None:
         """Show a saved design as it is, with the switches, the drive and the unit that it has."""
+        if self.min_feature and not design.rule:
+            remark += " It has no minimum feature size."
         with self.hold_trait_notifications():
             for key, value in (
                 {"unit": likely_unit(design, self.unit)} | inherited(design)

@@ -59,7 +59,7 @@ class MaskReport:
         )
         counted = (
             f"{good:,} of {count:,} site{'s' * (count > 1)}{sample} "
-            f"{'has its' if good == 1 else 'have their'} trap within a tenth of the height"
+            f"{'has its' if 1 in (good, count) else 'have their'} trap within a tenth of the height"
         )
         if good == count:
             kappas = [site.kappa for site in self.sites]
