@@ -13,6 +13,8 @@ import shapely
 import trapwidgets as tw
 from trapwidgets.widgets import workbench
 
+from .test_design_tool import shown_code
+
 
 def text_of(widget):
     return (
@@ -94,7 +96,7 @@ def test_the_drawn_electrodes_are_the_designs(opened):
 def test_the_switches_show_their_price_and_their_code(opened):
     explorer = opened(tw.Explorer, "triangular", 0.75, suppress=True)
     assert not explorer.scene["spurious"].n_points and not explorer.scene["minima"].n_points
-    assert run_shown_code(explorer).kappa == pytest.approx(explorer.design.kappa, rel=1e-9)
+    assert shown_code(explorer).kappa == pytest.approx(explorer.design.kappa, rel=1e-9)
     assert "3.6 % of κ" in text_of(explorer)
     explorer.suppress, explorer.best_signs, explorer.lattice, explorer.height = (
         False,
@@ -105,15 +107,7 @@ def test_the_switches_show_their_price_and_their_code(opened):
     explorer.wait()
     assert explorer.design.kappa == pytest.approx([0.18105] * 3, rel=3e-3)
     assert "+21.0 %" in text_of(explorer) or "+20.9 %" in text_of(explorer)
-    assert run_shown_code(explorer).kappa == pytest.approx(explorer.design.kappa, rel=1e-9)
-
-
-def run_shown_code(widget):
-    import html
-
-    names = {}
-    exec(html.unescape(widget._code.value.removeprefix("<pre>").removesuffix("</pre>")), names)
-    return names["design"]
+    assert shown_code(explorer).kappa == pytest.approx(explorer.design.kappa, rel=1e-9)
 
 
 def test_slow_results_do_not_hold_up_the_picture(opened, monkeypatch):
@@ -226,7 +220,7 @@ def test_the_array_explorer(opened):
         arrays.arrangement, arrays.count = arrangement, 4
         arrays.wait()
         assert arrays.scene["ellipsoids"].n_points == 4 * 642
-        assert run_shown_code(arrays).kappa == pytest.approx(arrays.design.kappa, rel=1e-6)
+        assert shown_code(arrays).kappa == pytest.approx(arrays.design.kappa, rel=1e-6)
 
 
 def test_the_array_explorer_opens_a_layout_from_code(opened):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trapwidgets.checks import Array, finite_array, whole
-from trapwidgets.geometry import reduced, shortest
+from trapwidgets.geometry import counted, reduced, shortest
 from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.equilibrium import Ions, zone_mesh
 from trapwidgets.ions.operating_point import OperatingPoint
@@ -197,7 +197,7 @@ class Crystal:
         shown = [f"{frequency / 1e6:.5g}" for frequency in self.frequencies]
         shown[6:-3] = shown[6:-3] if len(shown) <= 12 else ["…"]
         lines = [
-            f"Crystal({count} ion{'s' * (count > 1)}{per_cell})",
+            f"Crystal({counted(count, 'ion')}{per_cell})",
             f"Modes{' at k = 0' * bool(per_cell)}: {', '.join(shown)} MHz",
         ]
         if not self.stable:

@@ -18,7 +18,7 @@ from trapwidgets.solve.optimize import optimize
 from trapwidgets.widgets import controls
 from trapwidgets.widgets.editor import Editor, shape_sliders
 from trapwidgets.widgets.inherited import inherited, likely_unit
-from trapwidgets.widgets.subject import Subject, Switches, constraints_of
+from trapwidgets.widgets.subject import Subject, constraints_of
 
 ARRANGEMENTS = ("polygon", "chain", "square", "triangular", "honeycomb", "kagome")
 _FROM_CODE = "from code"
@@ -119,7 +119,7 @@ class ArrayExplorer(Editor):
 
     def subject_for(self, layout: Layout, patches: int | None, code: str) -> Subject:
         if self._source and layout is self._source.layout:
-            return Subject(self._source, code, given=Switches.of(self._source))
+            return Subject(self._source, code)
         return super().subject_for(layout, patches, code)
 
     def arranged_constraints(self) -> tuple[Constraint, ...]:

@@ -229,7 +229,7 @@ class Editor(Workbench):
 
     def open_design(self, design: Design, name: str, remark: str = "") -> None:
         self.take_over(design, f"tw.load({name!r})")
-        super().open_design(design, name, f"{remark} The next move starts from it.".strip())
+        super().open_design(design, name, f"{remark} The next move starts from it.")
 
 
 def _reshaped(site: Site, **changes: float) -> Site:

@@ -54,7 +54,7 @@ def own_sites_code(
         made = f"tw.Lattice({_numbers(layout.cell)}, sites{cover})"
     else:
         made = _FROM_BASE[layout.kind]
-    options = f", {resolution}" * bool(
-        resolution
-    ) + f", constraints=start.constraints[:{kept}]" * bool(kept)
+    options = f", {resolution}" if resolution else ""
+    if kept:
+        options += f", constraints=start.constraints[:{kept}]"
     return "\n".join([*lines, f"layout = {made}", f"design = tw.optimize(layout{options})"])

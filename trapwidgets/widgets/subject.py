@@ -34,9 +34,6 @@ class Switches(NamedTuple):
         return cls(False, design.suppression is not None, rule.min_feature if rule else 0)
 
 
-_OFF = Switches()
-
-
 class Variant(NamedTuple):
     design: Design
     remarks: tuple[str, ...]
@@ -56,7 +53,6 @@ class Subject:
     remark: str = ""
     exact: Callable[[], Design] | None = None
     window: Window | None = None
-    given: Switches = _OFF  # those that the design has behind it
     variants: dict[Switches, Variant] = field(default_factory=dict)
 
     @classmethod
@@ -75,7 +71,7 @@ class Subject:
 
     def _made(self, switches: Switches, checkpoint: Checkpoint) -> Variant:
         """Apply the last switch that is on, to the variant without it."""
-        if switches == self.given:
+        if switches == Switches.of(self.design):
             return Variant(self.design, (self.remark,), self.code)
         steps = (
             ("suppress", "The spurious traps stay", _without_spurious),  # it keeps a rule

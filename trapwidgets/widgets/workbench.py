@@ -125,7 +125,7 @@ class Workbench(controls.WorkingBox):
             ipw.VBox([pictures, self._readout, self._verdict, self._changes]).add_class("tw-main"),
         ]
         self.add_class("tw-bench")
-        self._last_exact = Subject(design, code, given=Switches.of(design))
+        self._last_exact = Subject(design, code)
         self._present(self._last_exact)
         self.observe(self._refine, _OPTIONS)
 
@@ -315,7 +315,7 @@ class Workbench(controls.WorkingBox):
         try:
             point = OperatingPoint(design, **settings)
             verdict, figures = drive_verdict(point), drive_figures(point)
-            if switches.suppress and not subject.given.suppress:
+            if switches.suppress and subject.design.suppression is None:
                 plain = subject.variant(Switches(switches.best_signs), checkpoint).design
                 settings["bias"] = 0
                 remarks += (bias_remark(OperatingPoint(plain, **settings), point),)
@@ -349,16 +349,14 @@ class Workbench(controls.WorkingBox):
         """Show a saved design as it is, with the switches, the drive and the unit that it has."""
         if self.min_feature and not design.rule:
             remark += " It has no minimum feature size."
+        traits = {"unit": likely_unit(design, self.unit)} | inherited(design)
         with self.hold_trait_notifications():
-            for key, value in (
-                {"unit": likely_unit(design, self.unit)} | inherited(design)
-            ).items():
+            for key, value in traits.items():
                 setattr(self, key, value)
         if design.settings is None:
             remark += " It records no unit or drive, so check them in the Drive tab."
         code = f"import trapwidgets as tw\n\ndesign = tw.load({name!r})"
-        remark = f"This is {name}. {remark.strip()}".strip()
-        subject = Subject(design, code, remark, given=Switches.of(design))
+        subject = Subject(design, code, f"This is {name}. {remark.strip()}".strip())
         self.request(lambda: subject)
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
