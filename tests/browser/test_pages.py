@@ -13,7 +13,7 @@ from .test_in_browser import blue_share, centre, drag, pixels
 
 pytestmark = pytest.mark.slow
 
-building = runpy.run_path(str(Path(__file__).parents[1] / "make_site.py"))
+building = runpy.run_path(str(Path(__file__).parents[2] / "docs/scripts/make_site.py"))
 
 
 @pytest.fixture

@@ -15,7 +15,8 @@ from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 from trapwidgets.lessons.exercises import EXERCISES
 
-storing = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "store_notebooks.py")))
+SCRIPT = Path(__file__).parents[2] / "docs/scripts/store_notebooks.py"
+storing = SimpleNamespace(**runpy.run_path(str(SCRIPT)))
 FOLDER, NAMES, STORED, read = storing.FOLDER, storing.NAMES, storing.STORED, storing.read
 LESSONS = [name for name in NAMES if name.startswith("lessons/")]
 MAX_BYTES = 200_000

@@ -1,14 +1,18 @@
 """Make the pictures of the README and the manual: `./run images`."""
 
+import runpy
 import tempfile
 from pathlib import Path
 
 import diagrams
 import nbformat
-from conftest import LAPTOP, NOTEBOOKS, Lab, chromium, serve
 from nbclient import NotebookClient
 
-IMAGES = NOTEBOOKS.parent / "docs" / "images"
+ROOT = Path(__file__).parents[2]
+NOTEBOOKS = ROOT / "notebooks"
+IMAGES = ROOT / "docs" / "images"
+browsing = runpy.run_path(str(ROOT / "tests/browser/conftest.py"))
+LAPTOP, Lab, chromium, serve = (browsing[name] for name in ("LAPTOP", "Lab", "chromium", "serve"))
 TRADE_OFFS = """import numpy as np
 import trapwidgets as tw
 
