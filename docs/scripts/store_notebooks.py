@@ -38,7 +38,7 @@ PAGE = "application/x-trapwidgets-page"  # a view as `save_html` writes it
 # Run before a notebook, so that each 3D view also gives its page.
 PREAMBLE = f"""
 def _with_page(view):
-    from trapwidgets.widgets.page import page_of
+    from trapwidgets.widgets.panels.page import page_of
     view.wait()
     return view._repr_mimebundle_() | {{{PAGE!r}: page_of(view.dispatcher.shown)}}
 from trapwidgets.widgets.workbench import Workbench as _Workbench

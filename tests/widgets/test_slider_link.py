@@ -3,7 +3,7 @@
 import pytest
 import traitlets
 
-from trapwidgets.widgets import controls
+from trapwidgets.widgets.parts import controls
 
 
 class Owner(traitlets.HasTraits):

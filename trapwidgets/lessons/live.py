@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from trapwidgets.views.plots import png
 from trapwidgets.views.summary import alert, paragraphs
-from trapwidgets.widgets import controls
-from trapwidgets.widgets.worker import Worker
+from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.parts.worker import Worker
 
 _GRACE = 0.8  # seconds for which a figure may go on, though its slider has moved further
 

@@ -10,12 +10,13 @@ from trapwidgets.design import Design
 from trapwidgets.layouts.base import Layout, checked_layout
 from trapwidgets.layouts.finite import ARRANGEMENTS
 from trapwidgets.solve.optimize import optimize
-from trapwidgets.widgets import controls, edits
 from trapwidgets.widgets.editor import Editor
-from trapwidgets.widgets.request import Request
-from trapwidgets.widgets.sliders import FROM_CODE, ArraySliders
-from trapwidgets.widgets.sources import Given
-from trapwidgets.widgets.units import likely_unit, unit_name
+from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.state import edits
+from trapwidgets.widgets.state.request import Request
+from trapwidgets.widgets.state.sliders import FROM_CODE, ArraySliders
+from trapwidgets.widgets.state.sources import Given
+from trapwidgets.widgets.state.units import likely_unit, unit_name
 
 
 class ArrayExplorer(Editor):

@@ -6,10 +6,10 @@ import traitlets
 
 from trapwidgets.layouts.site import Site
 from trapwidgets.views.summary import alert, paragraphs
-from trapwidgets.widgets import controls
-from trapwidgets.widgets.request import Request
-from trapwidgets.widgets.sweep_explorer import SweepExplorer
-from trapwidgets.widgets.sweep_start import sweep_from
+from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.state.request import Request
+from trapwidgets.widgets.sweep.explorer import SweepExplorer
+from trapwidgets.widgets.sweep.start import sweep_from
 from trapwidgets.widgets.workbench import Workbench
 
 

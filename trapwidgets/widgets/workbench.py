@@ -13,13 +13,14 @@ from trapwidgets.design import Design, checked_design
 from trapwidgets.files.atomic import PathLike, replacing
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.views.plots import thumbnail
-from trapwidgets.widgets import controls, edits
-from trapwidgets.widgets.dispatcher import Dispatcher
-from trapwidgets.widgets.page import page_of
-from trapwidgets.widgets.request import DriveSettings, Request
-from trapwidgets.widgets.screen import Screen
-from trapwidgets.widgets.sources import Given
-from trapwidgets.widgets.units import likely_unit
+from trapwidgets.widgets.panels.page import page_of
+from trapwidgets.widgets.panels.screen import Screen
+from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.state import edits
+from trapwidgets.widgets.state.dispatcher import Dispatcher
+from trapwidgets.widgets.state.request import DriveSettings, Request
+from trapwidgets.widgets.state.sources import Given
+from trapwidgets.widgets.state.units import likely_unit
 
 
 class Workbench(controls.WorkingBox):

@@ -6,8 +6,8 @@ from typing import Any
 import ipywidgets as ipw
 import traitlets
 
-from trapwidgets.widgets.slider_link import Move, SliderLink
-from trapwidgets.widgets.worker import Worker
+from trapwidgets.widgets.parts.slider_link import Move, SliderLink
+from trapwidgets.widgets.parts.worker import Worker
 
 Span = tuple[float, float, float]
 """A slider's least value, its most, and its step."""

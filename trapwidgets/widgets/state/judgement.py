@@ -10,7 +10,7 @@ from trapwidgets.ions.choose_drive import Cure, DriveSearch, clearing_bias
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.views.points import figures_table, modes_sentences, verdict_html
 from trapwidgets.views.summary import alert, paragraphs
-from trapwidgets.widgets.request import DriveSettings
+from trapwidgets.widgets.state.request import DriveSettings
 from trapwidgets.wording import quantity
 
 

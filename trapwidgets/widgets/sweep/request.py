@@ -12,7 +12,7 @@ from trapwidgets.layouts.presets import PRESETS
 from trapwidgets.sweeps.laboratory import DRIVE_PARAMETERS, is_fixed, is_switch
 from trapwidgets.sweeps.task import array, preset, takes
 from trapwidgets.views.sweep_chart import RESULTS, Column, is_number
-from trapwidgets.widgets.drive_panel import IONS
+from trapwidgets.widgets.panels.drive import IONS
 
 MAP_SIDE = 16  # points along each side of a map, unless the user asks for others
 

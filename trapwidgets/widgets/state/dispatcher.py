@@ -7,11 +7,11 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 
-from trapwidgets.widgets.history import History
-from trapwidgets.widgets.request import Request
-from trapwidgets.widgets.stages import Result, Stages
-from trapwidgets.widgets.units import micrometres
-from trapwidgets.widgets.worker import Report, Worker, release_memory
+from trapwidgets.widgets.parts.worker import Report, Worker, release_memory
+from trapwidgets.widgets.state.history import History
+from trapwidgets.widgets.state.request import Request
+from trapwidgets.widgets.state.stages import Result, Stages
+from trapwidgets.widgets.state.units import micrometres
 
 Edit = Callable[[Request], Request]
 

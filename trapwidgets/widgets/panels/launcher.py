@@ -12,8 +12,8 @@ from trapwidgets.ions.motion import steps_in
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.layouts.base import MAX_SITES
 from trapwidgets.views.summary import alert, paragraphs
-from trapwidgets.widgets import controls
-from trapwidgets.widgets.request import Launch, Request
+from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.state.request import Launch, Request
 from trapwidgets.wording import quantity
 
 _PERIODS = 12  # of the slowest secular motion

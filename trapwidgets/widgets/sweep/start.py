@@ -7,11 +7,11 @@ import numpy as np
 
 from trapwidgets.layouts.base import Layout
 from trapwidgets.solve.cell_patches import DEFAULT_RESOLUTION
-from trapwidgets.widgets import edits
-from trapwidgets.widgets.request import Request
-from trapwidgets.widgets.sliders import measures
-from trapwidgets.widgets.sources import OwnSites
-from trapwidgets.widgets.sweep_explorer import SweepExplorer
+from trapwidgets.widgets.state import edits
+from trapwidgets.widgets.state.request import Request
+from trapwidgets.widgets.state.sliders import measures
+from trapwidgets.widgets.state.sources import OwnSites
+from trapwidgets.widgets.sweep.explorer import SweepExplorer
 
 _HEIGHTS = np.arange(5, 16) / 10  # times the present one
 

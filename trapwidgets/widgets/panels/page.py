@@ -6,8 +6,8 @@ from html import escape
 
 from trapwidgets.views.style import STATIC
 from trapwidgets.views.summary import paragraphs
-from trapwidgets.widgets.stages import Result
-from trapwidgets.widgets.viewer import packed
+from trapwidgets.widgets.parts.viewer import packed
+from trapwidgets.widgets.state.stages import Result
 from trapwidgets.wording import quantity
 
 _PAGE = """<!DOCTYPE html>

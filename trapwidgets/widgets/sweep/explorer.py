@@ -27,15 +27,15 @@ from trapwidgets.sweeps.task import Point, Task, array, preset
 from trapwidgets.views.style import STATIC
 from trapwidgets.views.summary import alert, paragraphs
 from trapwidgets.views.sweep_chart import RESULTS, Chart, coarse_to_fine, is_number
-from trapwidgets.widgets import controls
-from trapwidgets.widgets.request import Request
-from trapwidgets.widgets.sweep_panel import MAX_POINTS, Controls, show_held, show_range
-from trapwidgets.widgets.sweep_point import at_point, key_of
-from trapwidgets.widgets.sweep_settings import CHOSEN, SweepSettings
-from trapwidgets.widgets.transfer import Download
-from trapwidgets.widgets.units import likely_unit
+from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.parts.transfer import Download
+from trapwidgets.widgets.parts.worker import Worker
+from trapwidgets.widgets.state.request import Request
+from trapwidgets.widgets.state.units import likely_unit
+from trapwidgets.widgets.sweep.point import at_point, key_of
+from trapwidgets.widgets.sweep.request import CHOSEN, SweepSettings
+from trapwidgets.widgets.sweep.screen import MAX_POINTS, Controls, show_held, show_range
 from trapwidgets.widgets.workbench import Workbench
-from trapwidgets.widgets.worker import Worker
 from trapwidgets.wording import counted
 
 _REDRAW = 0.25  # seconds between two charts, at least

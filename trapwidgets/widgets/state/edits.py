@@ -13,10 +13,10 @@ from trapwidgets.layouts.finite import FiniteArray
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.layouts.presets import shape_of, trap_shape
 from trapwidgets.layouts.site import Site
-from trapwidgets.widgets.request import DriveSettings, Request, Switches
-from trapwidgets.widgets.sliders import FIGURES, FROM_CODE, Sliders, measures
-from trapwidgets.widgets.sources import Frame, Given
-from trapwidgets.widgets.units import likely_unit
+from trapwidgets.widgets.state.request import DriveSettings, Request, Switches
+from trapwidgets.widgets.state.sliders import FIGURES, FROM_CODE, Sliders, measures
+from trapwidgets.widgets.state.sources import Frame, Given
+from trapwidgets.widgets.state.units import likely_unit
 
 
 def changed(request: Request, name: str, value: Any) -> Request:

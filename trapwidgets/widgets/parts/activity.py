@@ -6,7 +6,7 @@ from html import escape
 import ipywidgets as ipw
 
 from trapwidgets.progress import Progress
-from trapwidgets.widgets import controls
+from trapwidgets.widgets.parts import controls
 
 
 class Activity(ipw.HBox):

@@ -13,11 +13,12 @@ from trapwidgets.layouts.presets import shape_of, trap_shape
 from trapwidgets.layouts.site import Site
 from trapwidgets.views.summary import alert, paragraphs
 from trapwidgets.views.window import Window
-from trapwidgets.widgets import controls, edits
-from trapwidgets.widgets.dispatcher import Dispatcher
-from trapwidgets.widgets.request import Request
-from trapwidgets.widgets.units import unit_name
-from trapwidgets.widgets.viewer import Viewer
+from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.parts.viewer import Viewer
+from trapwidgets.widgets.state import edits
+from trapwidgets.widgets.state.dispatcher import Dispatcher
+from trapwidgets.widgets.state.request import Request
+from trapwidgets.widgets.state.units import unit_name
 
 _FIELDS = ("x", "y", "z", "ratio", "tilt", "turn", "strength")
 _HELP = (

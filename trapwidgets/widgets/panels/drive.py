@@ -5,9 +5,9 @@ from collections.abc import Callable
 import ipywidgets as ipw
 import traitlets
 
-from trapwidgets.widgets import controls
-from trapwidgets.widgets.judgement import Judgement
-from trapwidgets.widgets.slider_link import Move
+from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.parts.slider_link import Move
+from trapwidgets.widgets.state.judgement import Judgement
 
 IONS = ("9Be+", "24Mg+", "25Mg+", "40Ca+", "43Ca+", "88Sr+", "137Ba+", "138Ba+", "171Yb+", "174Yb+")
 _UNIT = "The layout's unit of length; for a lattice, the spacing d"

@@ -6,8 +6,8 @@ from typing import Any, Literal, Self
 from trapwidgets.design import SETTINGS, Design
 from trapwidgets.layouts.site import Site
 from trapwidgets.views.window import Window
-from trapwidgets.widgets.sliders import Sliders
-from trapwidgets.widgets.sources import Frame, Given, OwnSites, Source
+from trapwidgets.widgets.state.sliders import Sliders
+from trapwidgets.widgets.state.sources import Frame, Given, OwnSites, Source
 
 
 @dataclass(frozen=True)

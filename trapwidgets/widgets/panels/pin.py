@@ -7,9 +7,9 @@ import numpy as np
 
 from trapwidgets.design import Design
 from trapwidgets.views.summary import paragraphs
-from trapwidgets.widgets.judgement import Judgement
-from trapwidgets.widgets.stages import Result
-from trapwidgets.widgets.viewer import Viewer
+from trapwidgets.widgets.parts.viewer import Viewer
+from trapwidgets.widgets.state.judgement import Judgement
+from trapwidgets.widgets.state.stages import Result
 from trapwidgets.wording import number, quantity
 
 

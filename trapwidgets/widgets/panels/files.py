@@ -17,14 +17,15 @@ from trapwidgets.files.saved import read_design, save
 from trapwidgets.masks.writing.export import export
 from trapwidgets.progress import checkpoint, working_on
 from trapwidgets.views.summary import alert, paragraphs
-from trapwidgets.widgets import controls, edits
-from trapwidgets.widgets.activity import Activity
-from trapwidgets.widgets.dispatcher import Dispatcher
-from trapwidgets.widgets.page import page_of
-from trapwidgets.widgets.request import Request
-from trapwidgets.widgets.stages import Result
-from trapwidgets.widgets.transfer import Deliver, Download, Upload
-from trapwidgets.widgets.worker import Worker
+from trapwidgets.widgets.panels.page import page_of
+from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.parts.activity import Activity
+from trapwidgets.widgets.parts.transfer import Deliver, Download, Upload
+from trapwidgets.widgets.parts.worker import Worker
+from trapwidgets.widgets.state import edits
+from trapwidgets.widgets.state.dispatcher import Dispatcher
+from trapwidgets.widgets.state.request import Request
+from trapwidgets.widgets.state.stages import Result
 
 Write = Callable[[Result, Path], str]
 """Writes a file of a result, and returns what there is to say about it."""

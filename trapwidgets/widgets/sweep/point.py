@@ -9,10 +9,10 @@ from trapwidgets.design import Design
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.sweeps.laboratory import is_fixed, is_switch
 from trapwidgets.sweeps.task import SOLVER_OPTIONS, Point, Task, array, preset
-from trapwidgets.widgets.listing import call_code, layout_code
-from trapwidgets.widgets.request import DriveSettings, Request, Switches
-from trapwidgets.widgets.sliders import ArraySliders
-from trapwidgets.widgets.sources import Frame, Source
+from trapwidgets.widgets.state.listing import call_code, layout_code
+from trapwidgets.widgets.state.request import DriveSettings, Request, Switches
+from trapwidgets.widgets.state.sliders import ArraySliders
+from trapwidgets.widgets.state.sources import Frame, Source
 
 
 def key_of(point: Point) -> str:

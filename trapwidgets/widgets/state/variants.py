@@ -11,7 +11,7 @@ from trapwidgets.refine.lead import add_lead
 from trapwidgets.refine.rules.apply import UnmetRule, with_rule
 from trapwidgets.refine.suppression.suppress import suppressed
 from trapwidgets.solve.optimize import optimize
-from trapwidgets.widgets.request import Switches
+from trapwidgets.widgets.state.request import Switches
 from trapwidgets.wording import percent
 
 _DEAR = 0.05  # of κ: more is a high price for only a part of the spurious traps

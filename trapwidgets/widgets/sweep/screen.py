@@ -9,8 +9,8 @@ from trapwidgets.checks import finite, whole
 from trapwidgets.sweeps.laboratory import is_switch
 from trapwidgets.sweeps.task import array, preset
 from trapwidgets.views.sweep_chart import Column, is_number
-from trapwidgets.widgets import controls
-from trapwidgets.widgets.sweep_settings import DRIVES, MENUS, SweepSettings, spaced
+from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.sweep.request import DRIVES, MENUS, SweepSettings, spaced
 
 Change = Callable[[Callable[[], object]], None]
 """Carries out a user's change, or shows why it is refused."""

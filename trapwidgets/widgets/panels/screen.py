@@ -8,21 +8,22 @@ import traitlets
 
 from trapwidgets.refine.notes import rule_note
 from trapwidgets.views.summary import alert, paragraphs
-from trapwidgets.widgets import controls, edits
-from trapwidgets.widgets.activity import Activity
-from trapwidgets.widgets.code_panel import CodePanel
-from trapwidgets.widgets.dispatcher import Dispatcher
-from trapwidgets.widgets.drive_panel import DrivePanel
-from trapwidgets.widgets.files_panel import FilesPanel
-from trapwidgets.widgets.judgement import Remedy
-from trapwidgets.widgets.launcher import Launcher
-from trapwidgets.widgets.pin import Pin
-from trapwidgets.widgets.request import Request
-from trapwidgets.widgets.sites_panel import SitesPanel
-from trapwidgets.widgets.slider_link import Move
-from trapwidgets.widgets.stages import Result
-from trapwidgets.widgets.units import micrometres
-from trapwidgets.widgets.viewer import Viewer
+from trapwidgets.widgets.panels.code import CodePanel
+from trapwidgets.widgets.panels.drive import DrivePanel
+from trapwidgets.widgets.panels.files import FilesPanel
+from trapwidgets.widgets.panels.launcher import Launcher
+from trapwidgets.widgets.panels.pin import Pin
+from trapwidgets.widgets.panels.sites import SitesPanel
+from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.parts.activity import Activity
+from trapwidgets.widgets.parts.slider_link import Move
+from trapwidgets.widgets.parts.viewer import Viewer
+from trapwidgets.widgets.state import edits
+from trapwidgets.widgets.state.dispatcher import Dispatcher
+from trapwidgets.widgets.state.judgement import Remedy
+from trapwidgets.widgets.state.request import Request
+from trapwidgets.widgets.state.stages import Result
+from trapwidgets.widgets.state.units import micrometres
 
 _SWITCHES = {
     "suppress": ("Remove spurious traps", "And the dimples, if it can"),

@@ -4,7 +4,7 @@ import time
 from collections import deque
 from dataclasses import replace
 
-from trapwidgets.widgets.request import Request
+from trapwidgets.widgets.state.request import Request
 
 MAX_STEPS = 1_000
 _SAME_GESTURE = 0.7  # seconds within which two moves of one control are one step

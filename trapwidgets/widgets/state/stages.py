@@ -22,11 +22,11 @@ from trapwidgets.traps.spurious import find_spurious
 from trapwidgets.views import layers
 from trapwidgets.views.readout import readout
 from trapwidgets.views.scene import Picture, draw, failing_marks
-from trapwidgets.widgets.judgement import Judgement, bias_remark, judge
-from trapwidgets.widgets.launcher import Flight, flown
-from trapwidgets.widgets.request import Request, Switches
-from trapwidgets.widgets.sources import Source
-from trapwidgets.widgets.variants import Variant, switched
+from trapwidgets.widgets.panels.launcher import Flight, flown
+from trapwidgets.widgets.state.judgement import Judgement, bias_remark, judge
+from trapwidgets.widgets.state.request import Request, Switches
+from trapwidgets.widgets.state.sources import Source
+from trapwidgets.widgets.state.variants import Variant, switched
 
 T = TypeVar("T")
 

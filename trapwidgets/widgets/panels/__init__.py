@@ -1,0 +1,1 @@
+"""The tabs and the picture of an explorer."""

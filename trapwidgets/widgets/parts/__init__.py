@@ -1,0 +1,1 @@
+"""Controls, the 3D view and the background thread, which know nothing of designs' settings."""

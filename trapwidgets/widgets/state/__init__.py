@@ -1,0 +1,1 @@
+"""What a widget is asked for, and the way from there to what it shows."""
