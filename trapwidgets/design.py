@@ -11,18 +11,18 @@ import numpy as np
 from shapely import Geometry, Polygon
 
 from trapwidgets.checks import Array
+from trapwidgets.curvature import has_null, strength_of
+from trapwidgets.errors import NoPolygons
 from trapwidgets.fields.base import Field
 from trapwidgets.geometry import polygons_in
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.constraint import Constraint
-from trapwidgets.layouts.site import TYPED
 
 T = TypeVar("T")
 Refinement = Literal["suppress_spurious", "deepen"]
 """The functions that add constraints to a design, after those that it has."""
 
 SETTINGS = ("ion", "voltage", "frequency", "unit", "bias")
-LINEAR = 0.01  # of a trap's largest curvature: with less along one axis, it is a linear trap
 
 
 class Metal(Protocol):
@@ -48,7 +48,7 @@ class GivenMetal:
 
     def exact(self) -> tuple[Geometry, str]:
         if not self.polished:
-            raise ValueError(self.caveat)
+            raise NoPolygons(self.caveat)
         return self.geometry, self.caveat
 
 
@@ -216,7 +216,7 @@ class Design:
         return dict(zip(self.layout.given, self.pattern.tolist(), strict=True))
 
     def __repr__(self) -> str:
-        kappa = ", ".join("no null" if np.isnan(value) else f"{value:.5g}" for value in self.kappa)
+        kappa = ", ".join(np.where(has_null(self), np.char.mod("%.5g", self.kappa), "no null"))
         gap = "" if self.gap is None else f", gap={self.gap:.0e}"
         return "\n".join([f"Design({self.layout!r}, kappa=[{kappa}]{gap})", *self.notes])
 
@@ -260,7 +260,7 @@ def signs_of(design: Design) -> Array:
 
 def nulls_or_sites(design: Design) -> Array:
     """Each site's null, or the site itself if it has none, shape (M, 3)."""
-    return np.where(np.isnan(design.nulls), design.layout.positions, design.nulls)
+    return np.where(has_null(design)[:, None], design.nulls, design.layout.positions)
 
 
 def before_suppression(design: Design) -> tuple[Constraint, ...]:
@@ -272,34 +272,6 @@ def before_suppression(design: Design) -> tuple[Constraint, ...]:
         if design.workings.added_by.get(constraint) == "suppress_spurious":
             return design.constraints[:index]
     return design.constraints
-
-
-def kappa_of(hessians: Array, lengths: Array) -> Array:
-    """Eq. (3), κ = |det Φ″|^⅓·z², for Hessians Φ″ (..., 3, 3) and the `lengths` z."""
-    sizes = np.abs(np.linalg.eigvalsh(hessians))
-    return np.prod(np.cbrt(sizes), axis=-1) * lengths**2
-
-
-def softness(hessians: Array) -> Array:
-    """The least curvature of Hessians (..., 3, 3) over their largest."""
-    sizes = np.abs(np.linalg.eigvalsh(hessians))
-    return sizes.min(axis=-1) / (sizes.max(axis=-1) + np.finfo(float).tiny)
-
-
-def site_kappa(layout: Layout, hessians: Array, lengths: Array) -> Array:
-    """κ (M,) at the sites: exactly 0 for a linear trap, unless so weak an axis was asked for."""
-    wanted = softness(layout.curvatures)
-    is_meant_weak = (wanted > TYPED) & (wanted < 2 * LINEAR)
-    is_linear = (softness(hessians) < LINEAR) & ~is_meant_weak
-    return np.where(is_linear, 0, kappa_of(hessians, lengths))
-
-
-def strength_of(kappa: Array, hessians: Array, lengths: Array) -> Array:
-    """What relative changes are measured by: κ, or a linear trap's radial curvature."""
-    sizes = np.sort(np.abs(np.linalg.eigvalsh(np.nan_to_num(hessians))), axis=-1)
-    two_strongest = sizes[..., 1:]
-    radial = np.sqrt(two_strongest.prod(axis=-1)) * lengths**2
-    return np.where(kappa == 0, radial, kappa)
 
 
 @remembered

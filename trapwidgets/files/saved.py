@@ -24,6 +24,7 @@ from trapwidgets.design import (
     Workings,
     checked_design,
 )
+from trapwidgets.errors import NoPolygons
 from trapwidgets.fields.tabulated import GridField
 from trapwidgets.files.archive import read_document, read_header, write_archive
 from trapwidgets.files.atomic import PathLike, replacing
@@ -174,7 +175,7 @@ def _metal_entry(design: Design) -> dict[str, Any]:
     metal = design.workings.metal
     try:
         polygons, caveat = metal.exact()
-    except ValueError as error:
+    except NoPolygons as error:
         return {"polygons": metal.sketch(), "polished": False, "caveat": str(error)}
     return {"polygons": polygons, "polished": True, "caveat": caveat}
 

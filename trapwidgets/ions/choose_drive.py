@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from trapwidgets.checks import Array, finite_array, positive
-from trapwidgets.design import LINEAR, Design, checked_design
+from trapwidgets.curvature import has_null, is_too_soft
+from trapwidgets.design import Design, checked_design
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.ions.problems import USUAL_Q
 from trapwidgets.layouts.site import Site
@@ -69,7 +70,7 @@ def choose_drive(
         if not 0 < low <= high:
             raise ValueError(f"frequencies must be (lowest, highest) in hertz, got {frequencies}")
         span = low, high
-    if np.isnan(checked_design(design).kappa).any():
+    if not has_null(checked_design(design)).all():
         raise ValueError(f"no drive holds the ions. {' '.join(design.notes)}")
     search = DriveSearch.checked(design, ion, unit, max_voltage, bool(bias))
     search = replace(search, frequencies=span, options=options | {"static": static})
@@ -233,7 +234,7 @@ class DriveSearch:
                 sites = [
                     Site(site.position * [1, 1, factor], site.curvature) for site in layout.sites
                 ]
-                with suppress(ValueError):  # there is no optimum
+                with suppress(ValueError):  # there is no such layout, or no optimum
                     design = optimize(layout.changed(sites=tuple(sites)), progress=False)
                     height = f"{design.layout.sizes.min():.3g}"
                     text = f"the optimum for a height of {height} layout units at the lowest site"
@@ -256,8 +257,7 @@ def _is_heated(point: OperatingPoint) -> bool:
 def _undoing(point: OperatingPoint, nulls: Array) -> Array:
     """For nulls (T, 3), the negative and the positive bias (2, T) that undo each, in volts."""
     curvatures = np.linalg.eigvalsh(point.design.field.hessian(nulls))
-    sizes = np.abs(curvatures)
-    curvatures[sizes < LINEAR * sizes.max(axis=1, keepdims=True)] = np.nan  # a line's own axis
+    curvatures[is_too_soft(curvatures)] = np.nan  # a line's own axis
     limits = -2 * curvatures * point.drive.energy / point.drive.charge
     below, above = (
         np.where(sign * limits > 0, sign * limits, np.inf).min(axis=1) for sign in (-1, 1)
@@ -267,14 +267,14 @@ def _undoing(point: OperatingPoint, nulls: Array) -> Array:
 
 def bias_limits(point: OperatingPoint) -> list[float]:
     """The bias of each sign, in volts, at which the first site loses an axis."""
-    below, above = _undoing(point, point.design.nulls[point.design.kappa >= 0])
+    below, above = _undoing(point, point.design.nulls[has_null(point.design)])
     return [float(below.max()), float(above.min())]
 
 
 def clearing_bias(point: OperatingPoint) -> tuple[float, float] | None:
     """The gentlest bias that undoes all spurious nulls and no site, and its share of the limit."""
     nulls = np.reshape([trap.position for trap in find_spurious(point.design)], (-1, 3))
-    if not len(nulls) or not (point.design.kappa >= 0).any():
+    if not len(nulls) or not has_null(point.design).any():
         return None
     limits = np.array(bias_limits(point))
     shares = _CLEAR * (_undoing(point, nulls) / limits[:, None]).max(axis=1)

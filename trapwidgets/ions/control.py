@@ -9,6 +9,7 @@ from scipy.optimize import lsq_linear
 from shapely import Geometry
 
 from trapwidgets.checks import Array, finite_array
+from trapwidgets.curvature import has_null
 from trapwidgets.fields.accuracy import MAX_UNCERTAINTY
 from trapwidgets.fields.base import GRADIENT, HESSIAN, Field, SurfaceField, hessians_of
 from trapwidgets.ions.operating_point import OperatingPoint
@@ -48,10 +49,8 @@ class Controls:
             raise ValueError(f"{user} needs an OperatingPoint, got {type(point).__name__}")
         design = point.design
         layout = design.layout
-        if np.isnan(design.kappa).any():
-            raise ValueError(
-                f"site {np.isnan(design.kappa).argmax()} has no null to hold an ion on"
-            )
+        if not has_null(design).all():
+            raise ValueError(f"site {has_null(design).argmin()} has no null to hold an ion on")
         if not (named := _named(point, electrodes)):
             raise ValueError(f"electrodes is empty: {user} needs at least one")
         fields = fields_of(layout, named)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from trapwidgets.cells import in_space, nearest_copies, reduced
 from trapwidgets.checks import Array, finite_array, whole
+from trapwidgets.errors import NoCrystal
 from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.equilibrium import Ions, Rest, zone_mesh
 from trapwidgets.ions.operating_point import OperatingPoint
@@ -59,7 +60,7 @@ class Crystal:
         self.ions = whole("ions", ions, 1, MAX_IONS)
         count = self.ions * len(point)
         if count > MAX_IONS:
-            raise ValueError(f"{count:,} ions are beyond the limit of {MAX_IONS}")
+            raise NoCrystal(f"{count:,} ions are beyond the limit of {MAX_IONS}")
         layout = point.design.layout
         self._cell = layout.cell
         self._system = Ions(point.confinement, point.drive, Coulomb.among(layout, point.images))
@@ -77,8 +78,8 @@ class Crystal:
             if not rest.left.any():
                 return rest.places
             if point.holds.all():
-                raise ValueError(self._why_too_many(rest))
-        raise ValueError(f"there is no stable crystal. {' '.join(point.problems)}")
+                raise NoCrystal(self._why_too_many(rest))
+        raise NoCrystal(f"there is no stable crystal. {' '.join(point.problems)}")
 
     def _why_too_many(self, rest: Rest) -> str:
         """For wells that would hold one ion each."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import constants
 
 from trapwidgets.checks import Array
+from trapwidgets.curvature import is_linear
 from trapwidgets.fields.base import GRADIENT
 from trapwidgets.progress import tick, working_on
 from trapwidgets.traps.energy import WithStatic
@@ -105,7 +106,7 @@ class _LossTest:
         self._reach = _AWAY * layout.sizes.max()
         self._low = np.array([-np.inf, -np.inf, _ON_THE_CHIP * layout.sizes.min()])
         self._high = np.array([np.inf, np.inf, (layout.cover or np.inf) - self._low[2]])
-        if self._grid.boxed or point.design.kappa[site] == 0:  # a long well reaches further
+        if self._grid.boxed or is_linear(point.design)[site]:  # a long well reaches further
             self._reach = np.inf
             self._low = self._grid.low if self._grid.boxed else self._low
             self._high = np.minimum(self._high, self._grid.high)

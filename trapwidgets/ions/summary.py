@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trapwidgets.checks import Array
+from trapwidgets.curvature import has_null, is_linear
 from trapwidgets.ions.traps import Traps
 from trapwidgets.ions.uncertainty import frequency_doubt
 from trapwidgets.traps.confinement import PART_OF_SITE
@@ -80,7 +81,7 @@ def _settings_text(point: OperatingPoint) -> str:
 def _site_text(point: OperatingPoint, site: int) -> str:
     is_cut_off = point.verdict.cut_off[site]
     if not point.stable[site] and np.isnan(point.q[site]):
-        missing = "no null" if np.isnan(point.design.kappa[site]) else "no well"
+        missing = "no well" if has_null(point.design)[site] else "no null"
         return f"{missing} within the grid" if is_cut_off else missing
     figures = [f"{megahertz_text(point.secular[site], 4)} MHz", f"q = {point.q[site]:.3g}"]
     if not point.stable[site]:
@@ -162,8 +163,7 @@ def caveats(point: OperatingPoint) -> list[str]:
     lacks_images = point.images and not layout.planar
     if lacks_images:
         sentences.append("The verdict leaves out image charges: they are known only for a plane.")
-    is_linear = point.design.kappa == 0
-    field = np.nanmax(point.axial_field * is_linear, initial=0)
+    field = np.nanmax(point.axial_field * is_linear(point.design), initial=0)
     if field > _NO_FIELD:
         sentences.append(f"Along the trap's axis, an rf field of {quantity(field, 'V/m')} remains.")
     is_pushed = point.voltages or point.stray.any()

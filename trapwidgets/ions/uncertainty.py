@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trapwidgets.checks import Array
+from trapwidgets.curvature import has_null
 from trapwidgets.fields.accuracy import GOOD_ENOUGH, MAX_UNCERTAINTY
 from trapwidgets.fields.base import hessians_of
 from trapwidgets.fields.harmonics import CLEARLY
@@ -35,7 +36,7 @@ def frequency_doubt(confinement: Confinement) -> str:
         ValueError: if even a site's highest frequency is too uncertain.
     """
     design = confinement.design
-    sites = np.flatnonzero(~np.isnan(design.kappa))
+    sites = np.flatnonzero(has_null(design))
     places = np.where(np.isnan(confinement.positions), design.nulls, confinement.positions)[sites]
     static = confinement.static if isinstance(confinement, StaticConfinement) else None
     rf_errors = hessians_of(design.field.errors(places))

@@ -9,6 +9,7 @@ from scipy import constants
 
 from trapwidgets.cells import nearest_distance
 from trapwidgets.checks import Array
+from trapwidgets.curvature import has_null, is_linear
 from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.crowding import crowded_barriers
 from trapwidgets.ions.equilibrium import Ions, zone_mesh
@@ -44,7 +45,7 @@ class Verdict:
         layout = point.design.layout
         has_place = ~np.isnan(point.positions[:, 0])
         has_well = confinement.numbers >= 0
-        self.no_null = np.isnan(point.design.kappa)
+        self.no_null = ~has_null(point.design)
         self.pushed_out = ~self.no_null & ~has_place
         self.undone = has_place & ~has_well
         self.unstable = has_well & ~point.stable
@@ -83,7 +84,7 @@ class Verdict:
             for site in np.flatnonzero(self.expelled):
                 cut_off[site] = not grid.contains(self.pulled_to(point)[site])
         # A well may lie several heights along a linear trap, and all else is within one.
-        heights = np.where(lost & (point.design.kappa == 0), ALONG_A_LINE, 1)
+        heights = np.where(lost & is_linear(point.design), ALONG_A_LINE, 1)
         return cut_off & grid.ends_within(layout.positions, heights * layout.sizes)
 
     def pulled_to(self, point: OperatingPoint) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from trapwidgets.checks import one_of
+from trapwidgets.curvature import Kind, kind_of
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.layouts.finite import FiniteArray
 from trapwidgets.layouts.site import Site
@@ -42,7 +43,7 @@ def _frame(shape: Any) -> str:
         return "Each outline may have four corners at most."
     design = evaluate(FiniteArray([Site((0, 0, 1))]), shape)
     (kappa,) = design.kappa
-    if np.isnan(kappa):
+    if kind_of(kappa) == Kind.NONE:
         return (
             "It has no null near (0, 0, 1). Start from the best ring, whose radii are 0.7 and 3.4."
         )

@@ -10,6 +10,7 @@ from shapely import Geometry
 
 from trapwidgets.cells import cell_area, into_cell
 from trapwidgets.checks import Array, not_negative, positive
+from trapwidgets.curvature import has_null
 from trapwidgets.design import Design, checked_design, strengths
 from trapwidgets.geometry import polygons_in, tiled
 from trapwidgets.refine.given.evaluate import evaluate
@@ -149,7 +150,7 @@ def tolerance(design: Design, edge: float, *, correlation: float | None = None) 
     correlation = positive("correlation", correlation)
     if not layout.planar:
         raise ValueError("tolerance needs electrodes that are polygons in a plane")
-    if not design.electrodes or np.isnan(as_drawn(design).kappa).all():
+    if not design.electrodes or not has_null(as_drawn(design)).any():
         raise ValueError("no site of this design has a null, so there is nothing to tolerate")
     drawn = as_drawn(design)
     return Tolerance(
@@ -182,7 +183,7 @@ def _rough(drawn: Design, edge: float, correlation: float) -> Change:
     The roughness's waves are independent. So a change has the variance
     edge²·Σ share·|∮ influence·wave ds|², summed over the outlines and their waves.
     """
-    sites = np.flatnonzero(~np.isnan(drawn.kappa))
+    sites = np.flatnonzero(has_null(drawn))
     nulls = into_cell(drawn.nulls[sites], drawn.layout.cell)
     samples = []
     weights = []

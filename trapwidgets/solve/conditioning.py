@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from trapwidgets.checks import Array
+from trapwidgets.errors import NoOptimum
 from trapwidgets.progress import checkpoint
 from trapwidgets.solve.demands import Demands
 from trapwidgets.solve.program import Program, scattered
@@ -105,7 +106,7 @@ def _site_rows(sample: Array, count: int, noise: float | None) -> _SiteRows:
     checkpoint()
     rank = int((singular > max(noise or 0, _DEPENDENT) * singular[0]).sum())
     if noise is None and rank < count:
-        raise ValueError(
+        raise NoOptimum(
             "the sites are too close together for their height: telling them apart is beyond "
             "the limit of double precision. Lower z/d."
         )

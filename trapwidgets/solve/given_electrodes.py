@@ -8,7 +8,8 @@ import numpy as np
 from shapely import Geometry
 
 from trapwidgets.checks import Array
-from trapwidgets.design import Design, Metal, strength_of, strengths
+from trapwidgets.curvature import Kind, kind_of, strength_of
+from trapwidgets.design import Design, Metal, strengths
 from trapwidgets.fields.base import Field
 from trapwidgets.fields.sums import superposed
 from trapwidgets.geometry import joined
@@ -97,7 +98,7 @@ class GivenElectrodes(Basis):
         listed = ", ".join(f"{name} at {value:.3g}" for name, value in design.unrailed.items())
         rounded = (design.pattern >= 0.5).astype(float)
         nulls, hessians, kappa = site_traps(design.layout, self.field(rounded))
-        if lost := np.flatnonzero(np.isnan(kappa)).tolist():
+        if lost := np.flatnonzero(kind_of(kappa) == Kind.NONE).tolist():
             effect = f"leaves no null near site {', '.join(map(str, lost))}"
         else:
             shift = np.linalg.norm(nulls - design.nulls, axis=1).max()

@@ -13,6 +13,7 @@ import numpy as np
 from highspy import HighsModelStatus, HighsStatus
 
 from trapwidgets.checks import Array
+from trapwidgets.errors import NoOptimum
 from trapwidgets.progress import tick
 from trapwidgets.solve.dual import estimate
 from trapwidgets.solve.interior import interior_dual
@@ -94,7 +95,7 @@ def _solve_in_bands(program: Program, norms: Array, beat: float) -> _Solution | 
     while True:
         width = min(width, patches)
         if program.equalities >= _MANY_ROWS and width > _WIDEST * rows:
-            raise ValueError(
+            raise NoOptimum(
                 "the optimum could not be found: the conditions are so nearly dependent that they "
                 "are at the limit of double precision. Set constraints and sites further apart, "
                 "or give the constraints a range."
@@ -139,7 +140,7 @@ def _certified_gap(program: Program, solution: _Solution) -> float:
     violation = program.violation(program.rows @ solution.values, solution.scale)
     residual = np.abs(violation).max() / solution.scale
     if not (gap < MAX_GAP and residual < _MAX_RESIDUAL):
-        raise ValueError(
+        raise NoOptimum(
             f"the optimum could not be certified (duality gap {gap:.1e}, residual "
             f"{residual:.1e}): the demands are at the limit of double precision"
         )
@@ -166,7 +167,7 @@ def _solve_whole(program: Program, guess: Array) -> _Solution | None:
         if has_run and status == HighsModelStatus.kOptimal and is_complete:
             break
     else:
-        raise ValueError(f"HiGHS could not solve the program: {highs.modelStatusToString(status)}")
+        raise NoOptimum(f"HiGHS could not solve the program: {highs.modelStatusToString(status)}")
 
     dual = shift + np.array(solution.row_dual)
     dual[program.equalities :] = np.maximum(dual[program.equalities :], 0)
@@ -217,7 +218,7 @@ def _set_option(highs: highspy.Highs, name: str, value: Any) -> None:
 def _check(status: HighsStatus, what: str) -> None:
     """A warning, as of tiny entries that were dropped, is left to the certificate."""
     if status == HighsStatus.kError:
-        raise ValueError(f"HiGHS refused {what}")
+        raise NoOptimum(f"HiGHS refused {what}")
 
 
 def _refined(program: Program, matrix: Array, unknowns: Array, dual: Array) -> Array:

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trapwidgets.checks import Array, one_of
-from trapwidgets.design import Design, Workings, site_kappa, strength_of
+from trapwidgets.curvature import site_kappa, strength_of
+from trapwidgets.design import Design, Workings
+from trapwidgets.errors import NoOptimum
 from trapwidgets.layouts.base import Layout, checked_layout
 from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.progress import tick, working_on
@@ -78,7 +80,7 @@ def _check_site_rows(layout: Layout, symmetry: Symmetry, demands: Demands) -> No
     if demands.of_sites <= MAX_SITE_ROWS:
         return
     found = "no symmetry" if symmetry.is_trivial else f"a symmetry of {len(symmetry)} equal wedges"
-    raise ValueError(
+    raise NoOptimum(
         f"{len(layout.sites):,} sites are beyond the limit of {MAX_SITE_ROWS // len(SITE_ROWS)} "
         f"that can be optimised together, or of about as many in each wedge of a symmetric array. "
         f"This problem has {found}, which leaves {demands.of_sites:,} conditions where "
@@ -123,7 +125,7 @@ def best_design(
     with working_on("optimize: steps", None, progress):
         best = _best_choice(layout, demands, conditioned, choices, beat)
     if best is None:
-        raise ValueError(_why_not(layout, constraints))
+        raise NoOptimum(_why_not(layout, constraints))
 
     # The first site keeps its curvature as given, and C takes its sign.
     signs = choices[best.choice]
@@ -183,7 +185,7 @@ def _best_choice(
 def _check_size(layout: Layout, basis: Basis, rows: int) -> None:
     size = basis.size
     if size > MAX_PATCHES or rows * size > MAX_ENTRIES:
-        raise ValueError(
+        raise NoOptimum(
             f"{size:,} patches with {rows} rows are beyond the limit of {MAX_PATCHES:,} patches "
             f"and {MAX_ENTRIES:,} matrix entries. Lower the resolution."
         )
@@ -191,7 +193,7 @@ def _check_size(layout: Layout, basis: Basis, rows: int) -> None:
         cause = "the resolution is too coarse: it gives"
         if layout.reserved:
             cause = "the reserved metal leaves no solution: it leaves"
-        raise ValueError(f"{cause} {size} patches for {rows} conditions")
+        raise NoOptimum(f"{cause} {size} patches for {rows} conditions")
 
 
 def _why_not(layout: Layout, constraints: Sequence[Constraint]) -> str:
@@ -236,7 +238,7 @@ def _verify(design: Design, tolerance: float) -> None:
     field_errors = np.abs(gradient).max(axis=1) / layout.sizes
     error = ((curvature_errors + field_errors) / np.abs(wanted).max(axis=(1, 2))).max()
     if not error < tolerance:
-        raise ValueError(
+        raise NoOptimum(
             f"the optimum could not be certified: its field misses the demands by {error:.1e}. "
             "They are beyond the limit of precision; lower z/d, or move the sites apart."
         )

@@ -12,7 +12,8 @@ import numpy as np
 from shapely import Geometry
 
 from trapwidgets.checks import Array
-from trapwidgets.design import LINEAR, strength_of
+from trapwidgets.curvature import LINEAR, strength_of
+from trapwidgets.errors import NoPolygons
 from trapwidgets.fields.base import Field
 from trapwidgets.layouts.base import Layout
 from trapwidgets.progress import tick, working_on
@@ -86,7 +87,7 @@ class Outliner:
             if shift < NULL_TOLERANCE and best.missed < _ACCEPTED:
                 return metal, self._caveat(strength_of(kappa, hessians, layout.lengths))
         found = "a site has no null" if np.isnan(shift) else f"a null is {shift:.1e} z off"
-        raise ValueError(
+        raise NoPolygons(
             f"the optimum could not be turned into polygons that make its traps: {found} (the "
             f"limit is {NULL_TOLERANCE:g} z), and the demands are missed by {best.missed:.1e}. "
             "`pattern` and `field` still hold. Try a finer resolution or a lower z/d."

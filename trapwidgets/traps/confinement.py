@@ -8,6 +8,7 @@ import numpy as np
 
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
+from trapwidgets.curvature import has_null, is_linear
 from trapwidgets.design import Design
 from trapwidgets.traps.depth import null_depth, rf_wells
 from trapwidgets.traps.energy import Energy, Pseudopotential
@@ -47,8 +48,8 @@ class Confinement:
     def __init__(self, design: Design) -> None:
         self.design = design
         self.positions = design.nulls
-        self.lines = design.kappa == 0
-        self.numbers = numbered(~np.isnan(design.kappa))
+        self.lines = is_linear(design)
+        self.numbers = numbered(has_null(design))
 
     def __getstate__(self) -> dict[str, Any]:
         """The searched wells hold a lock, and can be found again."""

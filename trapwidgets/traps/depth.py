@@ -7,7 +7,9 @@ import numpy as np
 
 from trapwidgets.cells import nearest_copies
 from trapwidgets.checks import Array
+from trapwidgets.curvature import has_null
 from trapwidgets.design import Design, checked_design, remembered
+from trapwidgets.errors import NoDepth
 from trapwidgets.traps.energy import Pseudopotential
 from trapwidgets.traps.newton import softest_axes
 from trapwidgets.traps.nulls import survey
@@ -55,14 +57,14 @@ def above(nulls: Array) -> Array:
 
 def _nulls(design: Design) -> Array:
     """The sites' nulls, then the spurious ones."""
-    wanted = design.nulls[~np.isnan(design.kappa)]
+    wanted = design.nulls[has_null(design)]
     return np.vstack([wanted, *(trap.position for trap in survey(design).spurious)])
 
 
 @remembered
 def rf_wells(design: Design) -> Wells:
     """The wells of the pseudopotential. Known are the sites' nulls, then the spurious ones."""
-    wanted = design.nulls[~np.isnan(design.kappa)]
+    wanted = design.nulls[has_null(design)]
     # Where a constraint holds the field off zero, a minimum can be too shallow for the grid.
     held = np.reshape([constraint.position for constraint in design.constraints], (-1, 3))
     hints = np.vstack([above(wanted), *(held * _HELD)])
@@ -78,7 +80,7 @@ def trap_depth(design: Design) -> list[Depth]:
     for well, site in enumerate(np.flatnonzero(has_null)):
         depths[site] = null_depth(design, well)
         if np.isnan(depths[site].eta):
-            raise ValueError(f"could not find the lowest saddle around site {site}")
+            raise NoDepth(f"could not find the lowest saddle around site {site}")
     return depths
 
 
@@ -89,7 +91,7 @@ def _depths_so_far(design: Design) -> dict[int, Depth]:
 
 def null_depth(design: Design, well: int) -> Depth:
     """The depth of a null, numbered as in `rf_wells`; NaN if no saddle is found."""
-    site_kappas = design.kappa[~np.isnan(design.kappa)]
+    site_kappas = design.kappa[has_null(design)]
     if well in np.flatnonzero(site_kappas == 0):
         return _radial_depth(design, well)
     wells = rf_wells(design)
@@ -146,7 +148,7 @@ def _radial_depth(design: Design, well: int) -> Depth:
     nulls = _nulls(design)
     null = nulls[well]
     (axis,) = softest_axes(design.field.hessian(null[None]))
-    height = layout.sizes[~np.isnan(design.kappa)][well]
+    height = layout.sizes[has_null(design)][well]
     way = radial_escape(energy, null, axis, height)
     (bottom,) = energy.levels(null[None])
     to_eta = float(layout.length_at(null)) ** 2

@@ -6,7 +6,9 @@ import numpy as np
 
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
-from trapwidgets.design import LINEAR, Design, Trap, kappa_of, remembered, softness, strengths
+from trapwidgets.curvature import LINEAR, has_null, is_linear, kappa_of, softness
+from trapwidgets.design import Design, Trap, remembered, strengths
+from trapwidgets.errors import NoPolygons
 from trapwidgets.fields.base import Field
 from trapwidgets.traps.newton import converge, distinct, local_minima, softest_axes, zero_seeds
 from trapwidgets.traps.search_grid import SearchGrid, Slab
@@ -44,12 +46,12 @@ def survey(design: Design) -> Survey:
         return found
     try:
         metal, _caveat = design.workings.metal.exact()
-    except ValueError:  # there are no polygons
+    except NoPolygons:
         return found
     of_polygons = design.layout.field_of(metal)
     spacing = grid.spacing(fragile)
     moved = converge(of_polygons.expansion, fragile, spacing, grid.limits, reach=1)
-    lasting = distinct(moved, _SAME * spacing, grid.cell, design.nulls[design.kappa >= 0])
+    lasting = distinct(moved, _SAME * spacing, grid.cell, design.nulls[has_null(design)])
     return found if len(lasting) == len(fragile) else _searched(design, of_polygons)
 
 
@@ -60,7 +62,7 @@ def least_kappa(design: Design) -> float:
 
 def least_softness(design: Design) -> float:
     """Softer nulls are part of a line, along which a linear trap has many by accident."""
-    return LINEAR if (design.kappa == 0).any() else _CONFINING
+    return LINEAR if is_linear(design).any() else _CONFINING
 
 
 def _searched(design: Design, field: Field) -> Survey:
@@ -69,7 +71,7 @@ def _searched(design: Design, field: Field) -> Survey:
     seeds = np.vstack([slab.points(zero_seeds(values)) for slab, values in gradients.items()])
     seeds = seeds[grid.is_searched(seeds)]
 
-    wanted = design.nulls[~np.isnan(design.kappa)]
+    wanted = design.nulls[has_null(design)]
     found = np.empty((0, 3))
     fresh = wanted
     for _ in range(_ROUNDS):

@@ -8,7 +8,7 @@ from shapely import Geometry
 
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
-from trapwidgets.design import site_kappa, softness
+from trapwidgets.curvature import Kind, kind_of, site_kappa, softness
 from trapwidgets.fields.base import Field
 from trapwidgets.layouts.base import Layout
 from trapwidgets.traps.newton import converge, softest_axes
@@ -43,7 +43,7 @@ def site_traps(layout: Layout, field: Field, metal: Geometry | None = None) -> S
     grid = SearchGrid(layout, field)
     nulls = _nearest_nulls(layout, field, grid, metal)
     traps = _measured(layout, field, nulls)
-    others = np.flatnonzero(~(traps.kappa > 0))
+    others = np.flatnonzero(kind_of(traps.kappa) != Kind.POINT)
     if not len(others):
         return traps
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from trapwidgets.checks import Array
-from trapwidgets.design import Design, Trap, checked_design, kappa_of, remembered
+from trapwidgets.curvature import has_null, kappa_of
+from trapwidgets.design import Design, Trap, checked_design, remembered
 from trapwidgets.traps.depth import null_depth, rf_wells
 from trapwidgets.traps.nulls import least_kappa, least_softness, survey
 from trapwidgets.traps.wells import Wells
@@ -33,7 +34,7 @@ def find_spurious(design: Design, *, minima: bool = False) -> list[Trap]:
 def relative_depths(design: Design, minima: Sequence[Trap]) -> Array:
     """Their depths over that of the shallowest site. Each η alone is in its own unit of energy."""
     length = design.layout.length_at
-    nulls = design.nulls[design.kappa >= 0]
+    nulls = design.nulls[has_null(design)]
     sites = [null_depth(design, well).eta / length(null) ** 2 for well, null in enumerate(nulls)]
     own = [np.nan if trap.eta is None else trap.eta / length(trap.position) ** 2 for trap in minima]
     return np.array(own) / np.fmin.reduce([np.nan, *sites])

@@ -7,6 +7,7 @@ import numpy as np
 
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
+from trapwidgets.curvature import has_null, is_linear
 from trapwidgets.design import Design
 from trapwidgets.fields.base import Field
 from trapwidgets.fields.stray import StrayField
@@ -62,8 +63,8 @@ class StaticConfinement(Confinement):
         self.energy = WithStatic(rf, self.static, None if pushing else bias)
 
         self.positions = design.nulls.copy()
-        self.lines = design.kappa == 0
-        for site in np.flatnonzero(~np.isnan(design.kappa)).tolist():
+        self.lines = is_linear(design)
+        for site in np.flatnonzero(has_null(design)).tolist():
             self.lines[site] = self.lines[site] and self._is_level(site)
             self.positions[site] = self._resting_place(site)
         self.numbers = numbered(self._confined())
@@ -129,8 +130,8 @@ class StaticConfinement(Confinement):
         for place in downhill, balanced:
             if self._belongs_to(site, place, axis, SITE_REACH):
                 return place
-        is_linear = self.design.kappa[site] == 0  # static voltages choose the place along a line
-        if is_linear and self._belongs_to(site, downhill, axis, ALONG_A_LINE):
+        is_on_a_line = is_linear(self.design)[site]  # static voltages choose the place along it
+        if is_on_a_line and self._belongs_to(site, downhill, axis, ALONG_A_LINE):
             return downhill
         return np.full(3, np.nan)
 

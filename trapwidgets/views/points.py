@@ -5,6 +5,7 @@ from html import escape
 import numpy as np
 
 from trapwidgets.checks import Array
+from trapwidgets.errors import NoCrystal
 from trapwidgets.ions.crystal import Crystal
 from trapwidgets.ions.equilibrium import zone_mesh
 from trapwidgets.ions.operating_point import OperatingPoint
@@ -110,7 +111,7 @@ def modes_sentences(point: OperatingPoint) -> list[str]:
         return []
     try:
         crystal = Crystal(point)
-    except ValueError as error:
+    except NoCrystal as error:
         return [f"The modes are unknown: {error}"]
     cell = point.design.layout.cell
     hertz = crystal.frequencies if cell is None else crystal.bands(zone_mesh(cell, 6))

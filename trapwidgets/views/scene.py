@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from shapely import Geometry
 
 from trapwidgets.checks import Array
+from trapwidgets.curvature import LINEAR, has_null
 from trapwidgets.design import Design, Trap, nulls_or_sites, remembered
 from trapwidgets.geometry import joined, wrapped
 from trapwidgets.traps.depth import Depth
@@ -185,21 +186,21 @@ def _metal(design: Design, window: Window) -> dict[str, pv.PolyData]:
 
 def _ellipsoid_axes(design: Design, window: Window) -> Array:
     """For each site, the semi-axes (rows) of one equipotential that all sites share."""
-    has_null = ~np.isnan(design.kappa)
-    matrices = np.zeros((len(has_null), 3, 3))
-    if not has_null.any():
+    is_trap = has_null(design)
+    matrices = np.zeros((len(is_trap), 3, 3))
+    if not is_trap.any():
         return matrices
-    curvatures, directions = np.linalg.eigh(design.field.hessian(design.nulls[has_null]))
+    curvatures, directions = np.linalg.eigh(design.field.hessian(design.nulls[is_trap]))
     # Ψ ∝ |Φ″·δ|², so each semi-axis is inversely as its curvature. A line of nulls is cut off.
     sizes = np.abs(curvatures)
-    radii = 1 / np.maximum(sizes, 0.01 * sizes.max(axis=1, keepdims=True))
+    radii = 1 / np.maximum(sizes, LINEAR * sizes.max(axis=1, keepdims=True))
     handedness = np.sign(np.linalg.det(directions))  # a mirrored mesh would be inside out
     axes = directions.swapaxes(1, 2) * handedness[:, None, None] * radii[..., None]
 
     # None is too long for the picture, and none reaches more than halfway down to the electrodes.
-    vertical_reach = np.linalg.norm(axes[..., 2], axis=1) / design.layout.lengths[has_null]
+    vertical_reach = np.linalg.norm(axes[..., 2], axis=1) / design.layout.lengths[is_trap]
     scale = min(_LONGEST_AXIS * window.spacing / radii.max(), 0.5 / vertical_reach.max())
-    matrices[has_null] = axes * scale
+    matrices[is_trap] = axes * scale
     return matrices
 
 

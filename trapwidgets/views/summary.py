@@ -4,8 +4,7 @@ import base64
 from collections.abc import Iterable, Sequence
 from html import escape
 
-import numpy as np
-
+from trapwidgets.curvature import Kind, has_null, kind_of, principal_curvatures
 from trapwidgets.design import Design
 from trapwidgets.refine.given.rings import kappa_hat
 from trapwidgets.traps.depth import Depth
@@ -43,14 +42,13 @@ def alert(reason: object) -> str:
 def frequency_ratios(design: Design) -> list[str]:
     """For each site, its three secular frequencies over the lowest, like "1 : 1 : 2"."""
     ratios = []
-    for null in design.nulls:
-        if np.isnan(null[0]):
+    for null, kind in zip(design.nulls, kind_of(design.kappa), strict=True):
+        if kind == Kind.NONE:
             ratios.append("–")
             continue
-        sizes = np.sort(np.abs(np.linalg.eigvalsh(design.field.hessian(null))))
-        weakest, middle, strongest = sizes
-        is_linear = weakest <= 1e-3 * strongest
-        reference = middle if is_linear else weakest
+        sizes = principal_curvatures(design.field.hessian(null))
+        weakest, middle, _strongest = sizes
+        reference = middle if kind == Kind.LINEAR else weakest
         ratios.append(" : ".join(f"{round(size / reference, 2):g}" for size in sizes))
     return ratios
 
@@ -74,7 +72,7 @@ def design_bundle(design: Design) -> dict[str, str]:
     rows = []
     for index, ratios in enumerate(frequency_ratios(design)):
         kappa = design.kappa[index]
-        place = "no null" if np.isnan(kappa) else point_text(design.nulls[index])
+        place = point_text(design.nulls[index]) if has_null(design)[index] else "no null"
         rows.append((index, place, number(kappa, 4), number(kappa / kappa_hat()), ratios))
     header = ("site", "null at", "κ", f"κ/{KAPPA_HAT}", "frequencies")
     text = table(header, rows) + paragraphs([*_facts(design), *design.notes])

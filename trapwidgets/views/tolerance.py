@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from trapwidgets.cells import into_cell, translations
 from trapwidgets.checks import Array, one_of
+from trapwidgets.curvature import has_null
 from trapwidgets.design import Design, GivenMetal, Workings
 from trapwidgets.fields.edges import Edges, outline_edges
 from trapwidgets.geometry import polygons_in, tiled
@@ -104,7 +105,7 @@ def _largest_influence(drawn: Design, points: Array, quantity: _Quantity) -> Arr
     """At points (P, 2), over all sites and their copies."""
     cell = drawn.layout.cell
     largest = np.zeros(len(points))
-    for site in np.flatnonzero(~np.isnan(drawn.kappa)).tolist():
+    for site in np.flatnonzero(has_null(drawn)).tolist():
         foot = drawn.nulls[site, :2]
         nearby = foot + into_cell(points - foot, cell, slack=0.5)
         for shift in translations(cell, 1)[:, :2]:

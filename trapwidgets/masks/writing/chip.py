@@ -7,6 +7,7 @@ import shapely
 
 from trapwidgets.cells import into_cell
 from trapwidgets.checks import Array
+from trapwidgets.curvature import Kind, is_linear, kind_of
 from trapwidgets.design import Design
 from trapwidgets.geometry import joined, polygons_in
 from trapwidgets.layouts.base import MAX_SITES, Layout
@@ -52,8 +53,8 @@ def chip_sites(
     chip = layout if layout.cell is None else _tiling(layout, cells)
     area = shapely.transform(shapely.MultiPolygon(metal), lambda points: points * step)
     nulls, _, kappa = site_traps(chip, chip.field_of(area), area)
-    if not (design.kappa == 0).any():  # a valley does not do what a point trap should
-        is_valley = kappa == 0
+    if not is_linear(design).any():  # a valley does not do what a point trap should
+        is_valley = kind_of(kappa) == Kind.LINEAR
         nulls[is_valley] = np.nan
         kappa[is_valley] = np.nan
     return tuple(map(ChipSite, chip.positions * microns, nulls * microns, kappa.tolist()))

@@ -7,6 +7,7 @@ from shapely import Polygon
 
 from trapwidgets.cells import into_cell
 from trapwidgets.checks import Array
+from trapwidgets.curvature import has_null
 from trapwidgets.masks.writing.chip import ChipSite
 from trapwidgets.masks.writing.drawing import Mask
 from trapwidgets.masks.writing.floor_plan import FloorPlan
@@ -65,7 +66,7 @@ class MaskReport:
             highest = f"{max(kappas):.3g}"
             span = lowest if lowest == highest else f"{lowest} to {highest}"
             return f"{self._tally}, with κ = {span}."
-        lost = sum(np.isnan(site.kappa) for site in self.sites)
+        lost = sum(not has_null(site) for site in self.sites)
         missing = f", and {lost:,} none within half the height" if lost else ""
         return (
             f"This mask does not trap as designed: {self._tally}{missing}. Optimise the finite "

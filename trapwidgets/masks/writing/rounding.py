@@ -6,7 +6,8 @@ import numpy as np
 import shapely
 from shapely import Geometry, Polygon
 
-from trapwidgets.design import Design, strength_of
+from trapwidgets.curvature import strength_of
+from trapwidgets.design import Design
 from trapwidgets.geometry import joined, mapped, polygons_in, shifted
 from trapwidgets.traps.site_traps import site_traps
 

@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 from trapwidgets.checks import not_negative
+from trapwidgets.curvature import is_linear
 from trapwidgets.design import Design, checked_design, is_optimised, signs_of
+from trapwidgets.errors import NoDepth, NoOptimum, NoPolygons
 from trapwidgets.progress import working_on
 from trapwidgets.refine.depth.dome import highest_dome
 from trapwidgets.refine.reports import compounded, cost_between, deepening_of, least_depth, restated
-from trapwidgets.refine.rules.apply import with_rule, without_rule
+from trapwidgets.refine.rules.apply import UnmetRule, with_rule, without_rule
 from trapwidgets.solve.optimize import best_design
 
 _SHARES = 0.98, 0.8, 0.5  # of `max_cost`, which are aimed at until one gives a design
@@ -33,7 +35,7 @@ def deepen(design: Design, max_cost: float = 0.1) -> Design:
             "deepen needs a design from optimize, for a Lattice or a FiniteArray: "
             "given electrodes and rings cannot be reshaped"
         )
-    if (design.kappa == 0).any():
+    if is_linear(design).any():
         raise ValueError("deepen needs point traps, and this design has a linear one")
     report = design.deepening or deepening_of(design)
     best = design
@@ -65,7 +67,7 @@ def _within_cost(design: Design, max_cost: float) -> Design | None:
             # Either of these may fail, and both are kept for later.
             deeper.workings.metal.exact()
             least_depth(deeper)
-        except ValueError:  # beyond precision, or beyond the rule: less may do
+        except (NoOptimum, UnmetRule, NoPolygons, NoDepth):  # less may do
             continue
         if cost_between(design, deeper) <= max_cost:
             return deeper

@@ -9,6 +9,7 @@ import shapely
 from shapely import Geometry
 
 from trapwidgets.checks import Array, one_of
+from trapwidgets.curvature import Kind, kind_of
 from trapwidgets.design import Design, GivenMetal, Workings, strengths
 from trapwidgets.fields.accuracy import check_rf
 from trapwidgets.fields.base import Field
@@ -103,7 +104,7 @@ def _measured(
     if is_uniform:
         nulls[:] = np.nan
         kappa[:] = np.nan
-    found = ~np.isnan(nulls[:, 0])
+    found = kind_of(kappa) != Kind.NONE
     design = Design(
         layout=layout,
         field=field,
@@ -133,7 +134,8 @@ def _notes(design: Design, site: int, search: bool) -> Iterator[str]:
     null = design.nulls[site]
     position = design.layout.positions[site]
     size = design.layout.sizes[site]
-    if np.isnan(null[0]):
+    kind = kind_of(design.kappa[site])
+    if kind == Kind.NONE:
         nearest = nearest_trap(design, site) if search else None
         hint = "" if nearest is None else f" The nearest trap is at {point_text(nearest)}."
         reach = f"{SITE_REACH * size:.3g} of it"
@@ -145,7 +147,7 @@ def _notes(design: Design, site: int, search: bool) -> Iterator[str]:
     shift = np.linalg.norm(null - position)
     if shift >= _WORTH_A_NOTE * size:
         yield f"The null of site {site} lies {shift:.3g} away from it."
-    if design.kappa[site] == 0:
+    if kind == Kind.LINEAR:
         gradient, hessian = design.field.expansion(null[None])
         (axis,) = softest_axes(hessian)
         yield (

@@ -11,7 +11,8 @@ from scipy.special import j1
 
 from trapwidgets.cells import cell_area, nearest_distance, shortest
 from trapwidgets.checks import Array, positive
-from trapwidgets.design import Design, kappa_of
+from trapwidgets.curvature import kappa_of
+from trapwidgets.design import Design
 from trapwidgets.fields.base import HESSIAN, SYMMETRIC
 from trapwidgets.fields.waves import EXACT, Waves
 from trapwidgets.layouts.base import Layout

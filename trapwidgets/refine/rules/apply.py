@@ -18,6 +18,7 @@ from trapwidgets.design import (
     is_optimised,
     signs_of,
 )
+from trapwidgets.errors import NoPolygons
 from trapwidgets.geometry import polygons_in
 from trapwidgets.layouts.base import Layout
 from trapwidgets.progress import working_on
@@ -170,7 +171,7 @@ def _candidates(reshaper: Reshaper, width: float, aim: float) -> Iterator[Geomet
         return
     sketch = metal.sketch()
     if obeys_rule(sketch, layout, width):
-        with suppress(ValueError):  # they cannot be polished
+        with suppress(NoPolygons):
             polished, _caveat = metal.exact()
             yield polished
 

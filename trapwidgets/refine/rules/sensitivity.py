@@ -10,6 +10,7 @@ from shapely import Geometry
 
 from trapwidgets.cells import in_space, into_cell, translations
 from trapwidgets.checks import Array
+from trapwidgets.curvature import is_linear, principal_curvatures
 from trapwidgets.design import Design
 from trapwidgets.fields.base import Field
 from trapwidgets.solve.conditioning import Conditioned, condition
@@ -67,11 +68,10 @@ class Sensitivity:
         """Whether each null is well within its tolerance. It is off by |∇Φ|/curvature at most."""
         layout = self._layout
         gradients, hessians = layout.field_of(metal).expansion(layout.positions)
-        curvatures = np.sort(np.abs(np.linalg.eigvalsh(hessians)))
+        curvatures = principal_curvatures(hessians)
         weakest = curvatures[:, 0]
         second_weakest = curvatures[:, 1]
-        is_linear = self._design.kappa == 0
-        confinement = np.where(is_linear, second_weakest, weakest)
+        confinement = np.where(is_linear(self._design), second_weakest, weakest)
         stray = np.linalg.norm(gradients, axis=1) / layout.lengths
         return bool((stray < 0.1 * NULL_TOLERANCE * confinement).all())
 

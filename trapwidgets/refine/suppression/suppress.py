@@ -7,6 +7,7 @@ import numpy as np
 
 from trapwidgets.checks import positive
 from trapwidgets.design import Design, Trap, checked_design, is_optimised, signs_of
+from trapwidgets.errors import NoOptimum
 from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.progress import tick, working_on
 from trapwidgets.refine.notes import suppression_notes
@@ -167,7 +168,7 @@ class _Search:
                 design = best_design(
                     start.layout, basis, constraints, [signs_of(start)], beat=self.least_scale
                 )
-            except ValueError:  # infeasible, too dear or beyond precision: these traps stay
+            except NoOptimum:  # infeasible, too dear or beyond precision: these traps stay
                 return None
             failing = _failing(lines, design, _LATER_SAMPLES)
             if not failing:

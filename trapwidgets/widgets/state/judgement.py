@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from trapwidgets.curvature import has_null
 from trapwidgets.design import Design
 from trapwidgets.ions.choose_drive import Cure, DriveSearch, clearing_bias
 from trapwidgets.ions.operating_point import OperatingPoint
@@ -51,7 +52,7 @@ def judge(design: Design, drive: DriveSettings, is_figure: bool) -> Judgement:
 
 def _judged(design: Design, asked: DriveSettings, is_figure: bool) -> Judgement:
     drive = replace(asked, to_choose="")
-    has_nulls = not np.isnan(design.kappa).any()
+    has_nulls = has_null(design).all()
     dead_end = ""
     cure = None
     if (asked.auto_drive or asked.to_choose) and has_nulls:
@@ -150,7 +151,7 @@ def _too_faint(point: OperatingPoint, dead_end: str) -> str:
 def _answer(asked: DriveSettings, point: OperatingPoint, dead_end: str) -> str:
     if not asked.to_choose:
         return ""
-    if dead_end or np.isnan(point.design.kappa).any():
+    if dead_end or not has_null(point.design).all():
         return alert(dead_end or "No drive holds an ion at a site without an rf null.")
     sentence = f"The best drive is {_drive_text(point)}"
     if point.bias:

@@ -15,6 +15,7 @@ from scipy import constants
 
 from trapwidgets.cells import shortest
 from trapwidgets.design import Design, Trap
+from trapwidgets.errors import NoDepth
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.progress import working_on
 from trapwidgets.traps.depth import Depth, trap_depth
@@ -190,7 +191,7 @@ def _analysed(design: Design, with_minima: bool) -> Analysis:
     with working_on("Step 3 of 4, the depth"):
         try:
             return Analysis(traps, trap_depth(design))
-        except ValueError as error:
+        except NoDepth as error:
             return Analysis(traps, [], f"The depth is unknown: {error}.")
 
 
