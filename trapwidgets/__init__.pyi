@@ -18,12 +18,12 @@ from .layouts.lattice import Lattice as Lattice
 from .layouts.site import Site as Site
 from .masks.reading.electrodes import read_electrodes as read_electrodes
 from .masks.writing.export import export as export
+from .recipes.optimize import optimize as optimize
 from .refine.depth.deepen import deepen as deepen
 from .refine.given.evaluate import evaluate as evaluate
 from .refine.given.rings import isolated_ring as isolated_ring
 from .refine.given.rings import optimize_rings as optimize_rings
 from .refine.lead import add_lead as add_lead
-from .refine.optimize import optimize as optimize
 from .refine.suppression.suppress import suppress_spurious as suppress_spurious
 from .refine.tolerance import tolerance as tolerance
 from .sweeps.sweep import sweep as sweep

@@ -15,7 +15,7 @@ from trapwidgets.files.journal import Rows, fingerprint
 from trapwidgets.layouts.base import Layout, checked_layout
 from trapwidgets.layouts.finite import arranged
 from trapwidgets.layouts.lattice import Lattice
-from trapwidgets.refine.optimize import optimize
+from trapwidgets.recipes.optimize import optimize
 from trapwidgets.refine.suppression.suppress import suppressed
 from trapwidgets.sweeps.laboratory import DRIVE_PARAMETERS, drive_columns, drive_rows
 from trapwidgets.traps.depth import trap_depth

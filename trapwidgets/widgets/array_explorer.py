@@ -9,13 +9,13 @@ import traitlets
 from trapwidgets.design import Design
 from trapwidgets.layouts.base import Layout, checked_layout
 from trapwidgets.layouts.finite import ARRANGEMENTS
+from trapwidgets.recipes.sliders import FROM_CODE, ArraySliders
+from trapwidgets.recipes.sources import Given
 from trapwidgets.solve.optimize import optimize
 from trapwidgets.widgets.editor import Editor
 from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.state import edits
 from trapwidgets.widgets.state.request import Request
-from trapwidgets.widgets.state.sliders import FROM_CODE, ArraySliders
-from trapwidgets.widgets.state.sources import Given
 from trapwidgets.widgets.state.units import likely_unit, unit_name
 
 

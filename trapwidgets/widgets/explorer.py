@@ -8,11 +8,11 @@ from trapwidgets.design import Design
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.layouts.presets import BILAYER_HEIGHT, DEFAULT_HEIGHT, PRESETS
+from trapwidgets.recipes.sliders import FIGURES, LatticeSliders
 from trapwidgets.solve.cell_patches import DEFAULT_RESOLUTION
 from trapwidgets.widgets.editor import Editor
 from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.state import edits
-from trapwidgets.widgets.state.sliders import FIGURES, LatticeSliders
 
 
 class _Default(str):

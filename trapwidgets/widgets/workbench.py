@@ -12,6 +12,7 @@ import traitlets
 from trapwidgets.design import Design, checked_design
 from trapwidgets.files.atomic import PathLike, replacing
 from trapwidgets.ions.operating_point import OperatingPoint
+from trapwidgets.recipes.sources import Given
 from trapwidgets.views.plots import thumbnail
 from trapwidgets.widgets.panels.page import page_of
 from trapwidgets.widgets.panels.screen import Screen
@@ -19,7 +20,6 @@ from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.state import edits
 from trapwidgets.widgets.state.dispatcher import Dispatcher
 from trapwidgets.widgets.state.request import DriveSettings, Request
-from trapwidgets.widgets.state.sources import Given
 from trapwidgets.widgets.state.units import likely_unit
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import anywidget
 import ipywidgets as ipw
 
+from trapwidgets.recipes.listing import call_code, point_code
+from trapwidgets.recipes.sliders import FROM_CODE, ArraySliders, LatticeSliders
 from trapwidgets.views.style import STATIC
 from trapwidgets.views.summary import paragraphs
 from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.state import edits
-from trapwidgets.widgets.state.listing import call_code, point_code
 from trapwidgets.widgets.state.request import DriveSettings, Layers, Request, Switches
-from trapwidgets.widgets.state.sliders import FROM_CODE, ArraySliders, LatticeSliders
 from trapwidgets.widgets.state.stages import Result
 
 _IMPORT = "import trapwidgets as tw\n\n"

@@ -13,9 +13,9 @@ from trapwidgets.layouts.finite import FiniteArray
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.layouts.presets import shape_of, trap_shape
 from trapwidgets.layouts.site import Site
+from trapwidgets.recipes.sliders import FIGURES, FROM_CODE, Sliders, measures
+from trapwidgets.recipes.sources import Frame, Given
 from trapwidgets.widgets.state.request import DriveSettings, Request, Switches
-from trapwidgets.widgets.state.sliders import FIGURES, FROM_CODE, Sliders, measures
-from trapwidgets.widgets.state.sources import Frame, Given
 from trapwidgets.widgets.state.units import likely_unit
 
 

@@ -5,9 +5,9 @@ from typing import Any, Literal, Self
 
 from trapwidgets.design import SETTINGS, Design
 from trapwidgets.layouts.site import Site
+from trapwidgets.recipes.sliders import Sliders
+from trapwidgets.recipes.sources import Frame, Given, OwnSites, Source
 from trapwidgets.views.window import Window
-from trapwidgets.widgets.state.sliders import Sliders
-from trapwidgets.widgets.state.sources import Frame, Given, OwnSites, Source
 
 
 @dataclass(frozen=True)

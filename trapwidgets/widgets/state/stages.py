@@ -18,6 +18,8 @@ from trapwidgets.design import Design, Trap
 from trapwidgets.errors import NoDepth
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.progress import working_on
+from trapwidgets.recipes.sources import Source
+from trapwidgets.recipes.steps import Variant, switched
 from trapwidgets.traps.depth import Depth, trap_depth
 from trapwidgets.traps.spurious import find_spurious
 from trapwidgets.views import layers
@@ -26,8 +28,6 @@ from trapwidgets.views.scene import Picture, draw, failing_marks
 from trapwidgets.widgets.panels.launcher import Flight, flown
 from trapwidgets.widgets.state.judgement import Judgement, bias_remark, judge
 from trapwidgets.widgets.state.request import Request, Switches
-from trapwidgets.widgets.state.sources import Source
-from trapwidgets.widgets.state.variants import Variant, switched
 
 T = TypeVar("T")
 

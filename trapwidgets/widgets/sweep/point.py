@@ -7,12 +7,12 @@ import numpy as np
 
 from trapwidgets.design import Design
 from trapwidgets.layouts.lattice import Lattice
+from trapwidgets.recipes.listing import call_code, layout_code
+from trapwidgets.recipes.sliders import ArraySliders
+from trapwidgets.recipes.sources import Frame, Source
 from trapwidgets.sweeps.laboratory import is_fixed, is_switch
 from trapwidgets.sweeps.task import SOLVER_OPTIONS, Point, Task, array, preset
-from trapwidgets.widgets.state.listing import call_code, layout_code
 from trapwidgets.widgets.state.request import DriveSettings, Request, Switches
-from trapwidgets.widgets.state.sliders import ArraySliders
-from trapwidgets.widgets.state.sources import Frame, Source
 
 
 def key_of(point: Point) -> str:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from trapwidgets.layouts.base import Layout
+from trapwidgets.recipes.sliders import measures
+from trapwidgets.recipes.sources import OwnSites
 from trapwidgets.solve.cell_patches import DEFAULT_RESOLUTION
 from trapwidgets.widgets.state import edits
 from trapwidgets.widgets.state.request import Request
-from trapwidgets.widgets.state.sliders import measures
-from trapwidgets.widgets.state.sources import OwnSites
 from trapwidgets.widgets.sweep.explorer import SweepExplorer
 
 _HEIGHTS = np.arange(5, 16) / 10  # times the present one

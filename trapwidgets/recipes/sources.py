@@ -11,13 +11,13 @@ from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.layouts.finite import FiniteArray
 from trapwidgets.layouts.site import Site
+from trapwidgets.recipes.listing import own_sites_code
 from trapwidgets.solve.kinds import KINDS, basis_for
 from trapwidgets.solve.optimize import best_design, check_sites, optimize, sign_choices
 from trapwidgets.views.window import Window
-from trapwidgets.widgets.state.listing import own_sites_code
 
 if TYPE_CHECKING:
-    from trapwidgets.widgets.state.sliders import Sliders
+    from trapwidgets.recipes.sliders import Sliders
 
 _BY_HAND = (
     "The sites are your own. The sliders change all of them, and a menu or the number of ions "

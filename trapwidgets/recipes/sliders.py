@@ -15,8 +15,8 @@ from trapwidgets.layouts.finite import ARRANGEMENTS, arranged
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.layouts.presets import BILAYER_HEIGHT, DEFAULT_HEIGHT, PRESETS, shape_of
 from trapwidgets.layouts.site import Site
+from trapwidgets.recipes.sources import Frame, Optimised
 from trapwidgets.solve.cell_patches import DEFAULT_RESOLUTION
-from trapwidgets.widgets.state.sources import Frame, Optimised
 
 FROM_CODE = "from code"
 _POSITIVE = ("height", "spacing", "ratio", "strength")
