@@ -28,6 +28,13 @@ def finite_array(name: str, value: ArrayLike, shape: tuple[int, ...] | None = No
     return array
 
 
+def read_only(*arrays: Any) -> None:
+    """For the arrays of a result that is kept, and handed out again."""
+    for array in arrays:
+        if isinstance(array, np.ndarray):
+            array.flags.writeable = False
+
+
 def finite(name: str, value: float) -> float:
     """`value` as one finite float."""
     return float(finite_array(name, value, ()))

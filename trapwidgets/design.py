@@ -10,7 +10,7 @@ from typing import Any, Literal, Protocol, TypeVar
 import numpy as np
 from shapely import Geometry, Polygon
 
-from trapwidgets.checks import Array
+from trapwidgets.checks import Array, read_only
 from trapwidgets.curvature import has_null, strength_of
 from trapwidgets.errors import NoPolygons
 from trapwidgets.fields.base import Field
@@ -61,12 +61,14 @@ class Workings:
         basis: its patches, if it has any.
         known: what is `remembered` of it.
         added_by: for each of its constraints that is not the user's own, the refinement behind it.
+        recipe: how it was made; None for given electrodes and rings.
     """
 
     metal: Metal
     basis: Any = None
     known: dict[Any, Any] = dataclasses.field(default_factory=dict)
     added_by: Mapping[Constraint, Refinement] = dataclasses.field(default_factory=dict)
+    recipe: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         """What the analyses keep is large, holds locks, and can be computed again."""
@@ -89,6 +91,9 @@ class Trap:
     kappa: float
     is_null: bool = True
     eta: float | None = None
+
+    def __post_init__(self) -> None:
+        read_only(self.position)
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,9 +187,7 @@ class Design:
     workings: Workings
 
     def __post_init__(self) -> None:
-        for array in self.kappa, self.nulls, self.pattern:
-            if array is not None:
-                array.flags.writeable = False
+        read_only(self.kappa, self.nulls, self.pattern)
 
     @cached_property
     def electrodes(self) -> tuple[Polygon, ...]:
@@ -263,15 +266,15 @@ def nulls_or_sites(design: Design) -> Array:
     return np.where(has_null(design)[:, None], design.nulls, design.layout.positions)
 
 
-def before_suppression(design: Design) -> tuple[Constraint, ...]:
-    """The constraints that it had before spurious traps were first removed.
+def made_by(design: Design, recipe: Any) -> Design:
+    """The same design, which remembers this recipe."""
+    return dataclasses.replace(design, workings=dataclasses.replace(design.workings, recipe=recipe))
 
-    They include all of the user's own, which come first.
-    """
-    for index, constraint in enumerate(design.constraints):
-        if design.workings.added_by.get(constraint) == "suppress_spurious":
-            return design.constraints[:index]
-    return design.constraints
+
+def patches_of(design: Design) -> tuple[Any, str | None]:
+    """The `resolution` and the `patches` with which it is solved again."""
+    recipe = design.workings.recipe
+    return (recipe.resolution, recipe.patches) if recipe else (None, None)
 
 
 @remembered

@@ -15,3 +15,7 @@ class NoDepth(ValueError):
 
 class NoCrystal(ValueError):
     """The ions have no stable places, or are too many to work them out."""
+
+
+class NoImages(ValueError):
+    """Image charges are asked for, and the electrodes do not lie in a plane."""

@@ -33,7 +33,11 @@ function render({ model, el }) {
   };
   const markNear = (event) => {
     const box = sheet.getBoundingClientRect();
-    let best = { distance: NEAR };
+    if (drawn?.cellAt) {
+      const [i, j] = drawn.cellAt(event.clientX - box.x, event.clientY - box.y);
+      return marks().find(({ at }) => at[0] === i && at[1] === j);
+    }
+    let best = { distance: NEAR, mark: undefined };
     for (const mark of marks()) {
       const [x, y] = drawn?.placeOf(mark) ?? [];
       const distance = Math.hypot(x + box.x - event.clientX, y + box.y - event.clientY);
@@ -81,7 +85,11 @@ function render({ model, el }) {
   model.on("change:data", draw);
   model.on("change:picked", showPicked);
   let width;
-  const observer = new ResizeObserver(() => width !== root.clientWidth && ((width = root.clientWidth), draw()));
+  const observer = new ResizeObserver(() => {
+    if (width === root.clientWidth) return;
+    width = root.clientWidth;
+    draw();
+  });
   observer.observe(root);
   return () => {
     model.off("change:data", draw);

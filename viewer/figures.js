@@ -14,10 +14,25 @@ const short = (value) => {
   const rounded = Number(value.toPrecision(3));
   return rounded && Math.abs(rounded) < 1e-3 ? rounded.toExponential() : `${rounded}`;
 };
-const axis = ({ label, type, domain }, more = {}) => ({
-  label, type, domain, labelAnchor: "center", labelArrow: false, grid: true,
-  ...(type === "point" ? {} : { ticks: 6, tickFormat: type === "log" ? "~g" : short }), ...more,
-});
+/** About six round whole numbers within a domain, for an axis that counts. */
+function wholeTicks(domain) {
+  const [low, high] = domain;
+  const least = Math.max(1, (high - low) / 7);
+  const decade = 10 ** Math.floor(Math.log10(least));
+  const step = decade * ([1, 2, 5].find((factor) => factor * decade >= least) ?? 10);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step);
+}
+
+/** @returns {Plot.ScaleOptions} */
+function axis({ label, type, domain, whole }, more = {}) {
+  /** @type {Plot.ScaleOptions} */
+  const look = { label, type, domain, labelAnchor: "center", labelArrow: false, grid: true, ...more };
+  if (type === "point") return look;
+  if (type === "log") return { ...look, ticks: 6, tickFormat: "~g" };
+  return { ...look, ticks: whole ? wholeTicks([...look.domain]) : 6, tickFormat: short };
+}
+
 const isShown = (value, { type }) => value !== null && (type !== "log" || value > 0);
 
 /** No two of the first thirty curves look alike. */
@@ -73,13 +88,17 @@ function borders({ values, type }) {
   return [...middles, after].map((middle, index) => back((middle + (middles[index - 1] ?? before)) / 2));
 }
 
+const indexAmong = (edges, value) => edges.findIndex((edge, index) => (value - edge) * (value - edges[index + 1]) <= 0);
+
 function map(data, width) {
   const [xs, ys] = [borders(data.x), borders(data.y)];
-  const cells = data.cells.flatMap((row, i) =>
-    row.map((value, j) => ({ value, x1: xs[i], x2: xs[i + 1], y1: ys[j], y2: ys[j + 1] })),
-  );
+  const cellsOf = (rows) =>
+    rows
+      .flatMap((row, i) => row.map((value, j) => ({ value, x1: xs[i], x2: xs[i + 1], y1: ys[j], y2: ys[j + 1] })))
+      .filter((cell) => cell.value !== null);
   const ends = (edges) => [Math.min(...edges), Math.max(...edges)];
-  const filled = cells.filter((cell) => cell.value !== null);
+  const filled = cellsOf(data.cells);
+  const guessed = cellsOf(data.guesses);
   const failing = data.marks.filter((mark) => mark.state !== "good");
   const corners = { x1: "x1", x2: "x2", y1: "y1", y2: "y2" };
   const labels = data.contours.filter(({ points }) => points.length > 3);
@@ -91,6 +110,7 @@ function map(data, width) {
     color: { type: data.colour.type, scheme: "viridis" },
     marks: [
       Plot.frame({ fill: "#8884" }),
+      Plot.rect(guessed, { ...corners, fill: "value", fillOpacity: 0.25, inset: 1, ariaDescription: "guessed" }),
       Plot.rect(filled, { ...corners, fill: "value", shapeRendering: "crispEdges" }),
       data.contours.map(({ points }) => Plot.line(points, { stroke: "white", strokeWidth: 1 })),
       Plot.dot(failing, { x: "x", y: "y", stroke: FAILING, symbol: "times", r: 2.5 }),
@@ -102,7 +122,9 @@ function map(data, width) {
   });
   const label = [data.colour.label, data.caption].filter(Boolean).join(", at ");
   const ramp = { label, width: Math.min(300, width), ticks: 5, tickFormat: data.colour.type === "log" ? "~g" : short };
-  return { plot, legend: [], bar: filled.length ? plot.legend("color", ramp) : undefined };
+  const legend = guessed.length ? [{ text: "pale: a guess, not computed", fill: "#21918c55", symbol: "square" }] : [];
+  const cellAt = (x, y) => [indexAmong(xs, plot.scale("x").invert(x)), indexAmong(ys, plot.scale("y").invert(y))];
+  return { plot, legend, cellAt, bar: filled.length ? plot.legend("color", ramp) : undefined };
 }
 
 /** The entries in rows, as many to a row as fit. */
@@ -120,19 +142,35 @@ function legendOf(entries, width) {
     x += length;
     return parts;
   });
+  /** @type {Plot.ScaleOptions} */
   const down = { type: "linear", domain: [-LINE / 2, y + LINE / 2], range: [0, y + LINE], axis: null };
   return Plot.plot({ width, height: y + LINE, margin: 0, style: STYLE, x: { type: "identity", axis: null }, y: down, marks });
 }
 
-/** The whole figure, and the function that gives a mark's place in it in pixels, if it has one. */
+/** The values that are the same at all points, so that a saved chart says what it shows. */
+function heldOf(texts, width) {
+  const lines = ["Held:"];
+  for (const [index, text] of texts.entries()) {
+    const entry = index < texts.length - 1 ? `${text},` : text;
+    if (5.6 * (lines.at(-1).length + entry.length) > width) lines.push(entry);
+    else lines.push(`${lines.pop()} ${entry}`);
+  }
+  /** @type {Plot.TextOptions} */
+  const look = { frameAnchor: "top-left", dy: 2, fontSize: 10, lineHeight: 1.25, fillOpacity: 0.75 };
+  const marks = [Plot.text([lines.join("\n")], look)];
+  return Plot.plot({ width, height: 13 * lines.length + 3, margin: 0, style: STYLE, marks });
+}
+
+/** The whole figure; a mark's place in it in pixels, if it has one; and for a map, the cell at a place. */
 export function figureOf(data, width) {
-  const { plot, legend, bar } = (data.kind === "map" ? map : curves)(data, width);
+  const { plot, legend, bar, cellAt } = (data.kind === "map" ? map : curves)(data, width);
   if (data.marks.some((mark) => mark.state !== "good")) {
     legend.push({ text: "fails, or does not hold its ions", stroke: FAILING, symbol: "times" });
   }
   const figure = document.createElementNS(SVG, "svg");
+  const parts = [plot, bar, legend.length && legendOf(legend, width - 54), data.held.length && heldOf(data.held, width - 54)];
   let height = 0;
-  for (const part of [plot, bar, legend.length && legendOf(legend, width - 54)].filter(Boolean)) {
+  for (const part of parts.filter(Boolean)) {
     part.setAttribute("x", part === plot ? 0 : 54);
     part.setAttribute("y", height);
     height += Number(part.getAttribute("height"));
@@ -146,5 +184,5 @@ export function figureOf(data, width) {
     if (!x || !isShown(mark.x, data.x)) return undefined;
     return [x.apply(mark.x), y && isShown(mark.y, data.y) ? y.apply(mark.y) : HEIGHT - 42];
   };
-  return { figure, placeOf };
+  return { figure, placeOf, cellAt };
 }

@@ -8,7 +8,10 @@ const SLOP = 3; // pixels within which a press is a click
 
 export class Handles {
   constructor(root, stage, model) {
-    Object.assign(this, { root, stage, model, buttons: [] });
+    this.root = root;
+    this.stage = stage;
+    this.model = model;
+    this.buttons = [];
     this.layer = add(root, "div", "tw-handles");
     // The layer takes the pointer, since the buttons change under it as pictures arrive.
     this.layer.addEventListener("pointermove", (event) => this.drag(event));
@@ -60,7 +63,7 @@ export class Handles {
       button.setAttribute("aria-pressed", handle.site === chosen);
       button.setAttribute("aria-label", `Site ${handle.site}. Arrows move it, Insert adds one, Delete removes it.`);
     });
-    const active = document.activeElement.handle;
+    const active = this.buttons.find((button) => button === document.activeElement)?.handle;
     if (focused && !(active?.main && active.site === chosen)) this.focus(chosen);
   }
 

@@ -20,16 +20,19 @@ export function savePng(root, stage) {
     const { x, y, width, height } = thing.getBoundingClientRect();
     return [x - origin.x - root.clientLeft, y - origin.y - root.clientTop, width, height];
   };
-  const fill = (style, ...box) => {
+  const fill = (style, x, y, across, down) => {
     context.fillStyle = style;
-    context.fillRect(...box);
+    context.fillRect(x, y, across, down);
   };
   for (const part of root.querySelectorAll(".tw-legend, .tw-scale, .tw-colour-bar, .tw-numbers span")) {
     if (part.hidden) continue;
     const [x, y, across, down] = boxOf(part);
     fill("#fffc", x, y, across, down);
     if (part.matches(".tw-scale")) fill(INK, x, y + down - 3, across, 3);
-    for (const mark of part.querySelectorAll("img")) context.drawImage(mark, ...boxOf(mark));
+    for (const mark of part.querySelectorAll("img")) {
+      const [left, top, wide, high] = boxOf(mark);
+      context.drawImage(mark, left, top, wide, high);
+    }
     writeTexts(context, part, boxOf);
   }
   sheet.toBlob((blob) => saveBlob(blob, "trap.png"));
@@ -43,6 +46,6 @@ function writeTexts(context, part, boxOf) {
   while (texts.nextNode()) {
     range.selectNode(texts.currentNode);
     const [x, y, , down] = boxOf(range);
-    context.fillText(texts.currentNode.data, x, y + down / 2);
+    context.fillText(texts.currentNode.textContent, x, y + down / 2);
   }
 }

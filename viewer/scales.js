@@ -3,6 +3,7 @@ import { add, addImage, roundDown } from "./dom.js";
 
 const LONGEST = 110; // pixels
 const STRIP = 256; // pixels along the colour bar
+/** @type {[number, string][]} */
 const UNITS = [[1, "m"], [1e-3, "mm"], [1e-6, "µm"], [1e-9, "nm"]];
 
 /** `pixels` to a layout unit, which is `unit` metres. In perspective that holds at the centre. */
@@ -22,7 +23,7 @@ export function showColourBar(element, bar) {
   add(element, "span", "", "pseudopotential");
   addImage(element, STRIP, 1, (context) => {
     const gradient = context.createLinearGradient(0, 0, STRIP, 0);
-    bar.colours.forEach((colour, index) => gradient.addColorStop(index / (bar.colours.length - 1), colour));
+    for (const [index, colour] of bar.colours.entries()) gradient.addColorStop(index / (bar.colours.length - 1), colour);
     context.fillStyle = gradient;
     context.fillRect(0, 0, STRIP, 1);
   });

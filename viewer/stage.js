@@ -49,7 +49,10 @@ class OwnStage {
   constructor(canvas) {
     prepare();
     this.canvas = canvas;
-    this.perspective = this.camera = new PerspectiveCamera(26);
+    this.perspective = new PerspectiveCamera(26);
+    /** @type {PerspectiveCamera | OrthographicCamera} */
+    this.camera = this.perspective;
+    this.onDraw = () => {};
     this.camera.up.set(0, 0, 1);
     this.parallel = new OrthographicCamera();
     const sky = new HemisphereLight("white", "#70747c", 2.1);
@@ -75,9 +78,9 @@ class OwnStage {
 
   /** Pixels to a layout unit, at the point that the camera looks at. */
   get pixels() {
-    const { camera } = this;
+    const { parallel, perspective: camera } = this;
     const half = this.fromAbove
-      ? camera.top / camera.zoom
+      ? parallel.top / parallel.zoom
       : camera.position.distanceTo(this.orbit.target) * Math.tan((camera.fov * Math.PI) / 360);
     return (this.content.scale.x * this.height) / 2 / half;
   }
@@ -184,7 +187,8 @@ class OwnStage {
     this.canvas.width = Math.round(density * width);
     this.canvas.height = Math.round(density * height);
     this.height = height;
-    const aspect = (this.perspective.aspect = width / height);
+    const aspect = width / height;
+    this.perspective.aspect = aspect;
     const half = 1.03 / Math.min(aspect, 1);
     Object.assign(this.parallel, { left: -half * aspect, right: half * aspect, top: half, bottom: -half });
     if (!this.steered && this.top !== undefined) this.look(this.direction);
@@ -213,7 +217,7 @@ class OwnStage {
     cancelAnimationFrame(this.frame);
     this.frame = undefined;
     this.drawOnto(this.canvas);
-    this.onDraw?.();
+    this.onDraw();
   }
 
   drawOnto(canvas) {
@@ -237,4 +241,6 @@ class OwnStage {
 }
 
 // Each widget loads its own copy of this bundle. To share one painter, all take the first one's class.
-export const Stage = (globalThis[Symbol.for(`trapwidgets ${OwnStage}`)] ??= OwnStage);
+const KEY = Symbol.for(`trapwidgets ${OwnStage}`);
+globalThis[KEY] ??= OwnStage;
+export const Stage = globalThis[KEY];

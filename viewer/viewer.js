@@ -53,12 +53,14 @@ function render({ model, el }) {
   busy.setAttribute("role", "status");
   tip.hidden = true;
 
-  for (const [text, title, action] of [
+  /** @type {[string, string, () => void][]} */
+  const buttons = [
     ["3D", "Look from an angle", () => stage.look("oblique")],
     ["Top", model.get("editable") ? "Look from above, and move the sites" : "Look from above", () => stage.look("top")],
     ["Side", "Look along y", () => stage.look("side")],
     ["PNG", "Download this picture", () => savePng(root, stage)],
-  ]) {
+  ];
+  for (const [text, title, action] of buttons) {
     Object.assign(add(tools, "button", "", text), { title, onclick: action });
   }
   canvas.addEventListener("keydown", (event) => {

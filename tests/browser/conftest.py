@@ -134,15 +134,18 @@ class Lab:
         return viewer
 
     def control(self, label):
-        return self.page.locator(f".widget-inline-hbox:has(> label:text-is('{label}'))").first
+        """A box, a menu, or a slider with its box."""
+        labelled = f".widget-inline-hbox:has(> label:text-is('{label}'))"
+        return self.page.locator(
+            f".tw-slider:has(label:text-is('{label}')):visible, {labelled}:visible"
+        ).first
 
     def type_into(self, label, text):
-        """Set a slider through the number beside it."""
-        self.control(label).locator(".widget-readout").fill(text)
+        self.control(label).locator("input").fill(text)
         self.page.keyboard.press("Enter")
 
-    def tab(self, title):
-        self.page.locator(f".tw-side .lm-TabBar-tabLabel:text-is('{title}')").first.click()
+    def tab(self, title, index=0):
+        self.page.locator(f".tw-side .lm-TabBar-tabLabel:text-is('{title}')").nth(index).click()
 
 
 @contextmanager

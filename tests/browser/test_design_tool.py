@@ -138,7 +138,7 @@ def test_the_drive_the_menu_and_the_pin(lab):
     expect(page.locator(".tw-viewer[data-drawn]")).to_have_count(2)
     lab.control("figure").locator("select").select_option("Fig. 2: square, z/d = 0.5")
     expect(page.locator(".tw-main")).to_contain_text("κ 0.002015 → 0.04162")
-    expect(lab.control("z/d").locator(".widget-readout")).to_have_text("0.50")
+    expect(lab.control("z/d").locator("input")).to_have_value("0.5")
     page.get_by_role("button", name="Unpin").click()
     expect(page.locator(".tw-viewer")).to_have_count(1)
     assert not lab.errors

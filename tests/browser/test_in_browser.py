@@ -58,7 +58,7 @@ def test_the_picture_follows_a_dragged_slider_and_the_camera_stays(lab):
     for _ in drag(page, centre(handle), [(10, 0), (20, 0), (30, 0)]):
         expect(viewer).not_to_have_attribute("data-drawn", drawn)  # with the button still down
         drawn = viewer.get_attribute("data-drawn")
-    height = float(lab.control("z/d").locator(".widget-readout").inner_text())
+    height = float(lab.control("z/d").locator("input").input_value())
     kappa = tw.optimize(tw.Lattice.preset("square", height)).kappa[0]
     assert height > 0.5
     expect(page.locator(".tw-readout")).to_contain_text(f"{kappa:.4g}")
@@ -99,7 +99,7 @@ def test_keyboard_views_and_hover(lab):
     lab.open(lab.server.write(EXPLORER))
     viewer, page = lab.settled(), lab.page
     lab.control("z/d").locator(".noUi-handle").press("ArrowRight")
-    expect(lab.control("z/d").locator(".widget-readout")).to_have_text("0.31")
+    expect(lab.control("z/d").locator("input")).to_have_value("0.31")
     camera = lab.settled().get_attribute("data-camera")
     viewer.locator("canvas").press("ArrowUp")
     expect(viewer).not_to_have_attribute("data-camera", camera)
@@ -180,8 +180,8 @@ def test_showing_the_sliders_does_not_change_the_settings(lab):
     settings = "height=2.1234, ratio=0.618, tilt=-12.5, resolution=125"
     lab.open(lab.server.write(f'import trapwidgets as tw\ntw.Explorer("square", {settings})'))
     lab.settled()
-    shown = lab.page.locator(".tw-side .widget-readout:visible")
-    expect(shown).to_have_text(["2.1234", "0.6180", "−12.50", "1.00", "125"])
+    shown = [box.input_value() for box in lab.page.locator(".tw-slider input:visible").all()]
+    assert shown == ["2.1234", "0.618", "-12.5", "1", "125"]
     lab.type_into("ratio", "1.5")
     expect(lab.page.locator(".tw-readout")).to_contain_text("1 : 1.5 : 2.5")
     lab.tab("Code")

@@ -1,6 +1,7 @@
 import json
 import zipfile
 from dataclasses import asdict
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import trapwidgets as tw
-from trapwidgets.design import before_suppression
 from trapwidgets.files import archive, saved
 
 VERSION_1 = Path(__file__).parent / "version-1"
@@ -220,7 +220,7 @@ def test_in_older_files_without_a_suppression_all_constraints_are_kept(tmp_path)
         (lambda path: path.write_text("x,y,z\n"), "not a trapwidgets design"),
         (lambda path: zipfile.ZipFile(path, "w").close(), "not a trapwidgets design"),
         (lambda path: rewritten(path, {"format": "other"}), "not a trapwidgets design"),
-        (lambda path: rewritten(path, {"version": 5}), "version 5 is newer"),
+        (lambda path: rewritten(path, {"version": 6}), "version 6 is newer"),
         (lambda path: rewritten(path, {"settings": {"unit": 1e-6}}), "damaged"),
         (lambda path: rewritten(path, {"rule": {"width": 1}}), "damaged"),
         (lambda path: rewritten(path, {"layout": None}), "damaged"),
@@ -259,3 +259,8 @@ def test_a_flipped_byte_is_noticed_or_harmless(where, flip):
     else:
         original = tw.load(VERSION_1 / "polygons.trap")
         assert outlines(design) == outlines(original) and design.kappa == original.kappa
+
+
+def before_suppression(design):
+    added_by = design.workings.added_by
+    return tuple(takewhile(lambda c: added_by.get(c) != "suppress_spurious", design.constraints))

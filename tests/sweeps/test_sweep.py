@@ -8,8 +8,8 @@ import pytest
 import shapely
 
 import trapwidgets as tw
-from trapwidgets.files.journal import fingerprint
-from trapwidgets.sweeps import task
+from trapwidgets.layouts.fingerprint import fingerprint
+from trapwidgets.recipes import steps
 
 GRID = {"lattice": ["square", "honeycomb"], "height": [0.3, 0.5, -1], "progress": False}
 
@@ -92,7 +92,7 @@ def solved(monkeypatch):
         heights.append(layout.positions[0, 2])
         return tw.optimize(layout, **options)
 
-    monkeypatch.setattr(task, "optimize", optimize)
+    monkeypatch.setattr(steps, "optimize", optimize)
     return heights
 
 

@@ -41,7 +41,7 @@ def test_setting_the_drive_by_hand_turns_it_off(opened, name, value):
 def test_every_figure_holds_and_none_is_red(opened):
     explorer = opened(tw.Explorer, "triangular", 0.75, voltage=100, frequency=10e6)
     menu = control(explorer, "figure")
-    placeholder, *figures = menu.options
+    placeholder, *figures = dict(menu.options).values()
     assert menu.value == placeholder and len(figures) == 13
     for figure in figures:
         menu.value = figure

@@ -6,7 +6,18 @@ from numpy.testing import assert_allclose
 
 import trapwidgets as tw
 
-from .user import click, control, download, html_of, open_file, shown_code, tab, text_of, upload
+from .user import (
+    click,
+    control,
+    download,
+    html_of,
+    message,
+    open_file,
+    shown_code,
+    tab,
+    text_of,
+    upload,
+)
 
 DRIVE = {"ion": "40Ca+", "voltage": 80, "frequency": 100e6, "unit": 1e-6, "bias": 0.1}
 
@@ -240,3 +251,12 @@ def test_the_lead_is_a_switch(opened, tmp_path):
     explorer.undo()
     explorer.wait()
     assert not control(explorer, "Add an rf lead").value and not explorer.design.layout.fixed_rf
+
+
+def test_a_second_download_waits_for_the_first(opened):
+    arrays = opened(tw.ArrayExplorer, count=1)
+    labels = "Download the mask", "Download the design", "Download the 3D page"
+    answers = [message(control(arrays, label), {}) for label in labels]
+    arrays.wait()
+    assert [each[-1][0]["name"].split(".")[-1] for each in answers] == ["gds", "trap", "html"]
+    assert "narrowest" in text_of(tab(arrays, "Files"))

@@ -6,6 +6,8 @@ import threading
 
 import numpy as np
 import pytest
+import pyvista as pv
+import shapely
 
 import trapwidgets as tw
 
@@ -123,3 +125,118 @@ def test_the_table_downloads_with_text_as_text(opened, tmp_path):
         good, failed = csv.DictReader(file)
     assert float(good["kappa"]) == sweeper.table.kappa[0] and float(failed["height"]) == -1
     assert good["note"] == "'" + note
+
+
+def test_values_that_differ_only_late_in_their_repr_are_two_points(opened):
+    def chip(height, region):
+        return tw.FiniteArray([tw.Site((0, 0, height))], region)
+
+    disc = shapely.Point(0, 0).buffer(5)
+    regions = [disc, shapely.Polygon(disc.exterior, [shapely.box(-3, -1.5, -0.7, 1.5).exterior])]
+    sweeper = opened(tw.SweepExplorer, chip, height=[1, 1.1], region=regions)
+    for index, region in enumerate(regions):
+        sweeper.pick(index)
+        sweeper.wait()
+        kappa = tw.optimize(chip(1, region)).kappa[0]
+        assert sweeper.view.design.kappa[0] == sweeper.table.kappa[index] == kappa
+        assert shown_code(sweeper.view).kappa[0] == pytest.approx(kappa, rel=1e-9)
+
+
+def test_a_layout_in_micrometres_keeps_its_size_when_it_gets_an_ion(opened):
+    sweeper = opened(tw.SweepExplorer, lambda gap: tw.FiniteArray.chain(2, gap, 30), gap=[60, 80])
+    sweeper.quantity = "exchange"
+    sweeper.wait()
+    assert (sweeper.table.unit == 1e-6).all() and sweeper.table.exchange.between(50, 2000).all()
+
+
+def test_a_sweep_from_sites_without_a_height_says_why_not(opened):
+    grid = pv.ImageData(dimensions=(9, 9, 9), spacing=(0.1,) * 3, origin=(-0.4,) * 3)
+    grid["potential"] = 0.3 + grid.points**2 @ [-0.5, -0.5, 1]
+    arrays = opened(tw.ArrayExplorer, tw.ElectrodeSet([tw.Site((0, 0, 0))], {"caps": grid}))
+    click(arrays, "Sweep from here")
+    assert "these sites have none" in text_of(arrays)
+
+
+def test_a_bias_in_volts_gets_the_drive_that_suits_it():
+    lab = {"count": 3, "spacing": 40, "height": 40, "ion": "9Be+", "progress": False}
+    (chosen, *_) = tw.sweep(**lab, bias=True).itertuples()
+    (held, *_) = tw.sweep(**lab, bias=chosen.bias_volts).itertuples()
+    assert held.depth_ev > 0.9 * chosen.depth_ev
+
+
+def test_held_switches_keep_their_meaning_and_counts_are_whole(opened):
+    sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.45, 0.5], suppress="minima")
+    assert "sublattice" not in dict(control(sweeper, "vary").options)
+    control(sweeper, "Remove spurious traps").value = False
+    control(sweeper, "Remove spurious traps").value = True
+    control(sweeper, "resolution").value = 60.0
+    sweeper.wait()
+    assert sweeper.table.suppress.tolist() == ["minima"] * 2 and sweeper.table.error.isna().all()
+    control(sweeper, "lattice").value = "honeycomb"
+    assert "sublattice" in dict(control(sweeper, "vary").options)
+
+
+def test_a_range_can_pass_through_one_point(opened):
+    sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.3, 0.35, 0.4], resolution=50)
+    control(sweeper, "from").value = 0.4
+    control(sweeper, "to").value = 0.5
+    sweeper.wait()
+    assert sweeper.table.height.tolist() == [0.4, 0.45, 0.5]
+
+
+def test_the_ring_and_the_caption_follow_the_view(opened):
+    sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.4, 0.5], resolution=50)
+    chart = next(part for part in parts_of(sweeper) if part.has_trait("picked"))
+    sweeper.pick(1)
+    sweeper.view.voltage = 70
+    sweeper.wait()
+    assert chart.picked == -1 and "The sweep's point" not in text_of(sweeper)
+    for index, height in (1, 0.5), (0, 0.4):
+        sweeper.view.undo()
+        sweeper.wait()
+        assert chart.picked == index and f"The sweep's point z/d = {height}." in text_of(sweeper)
+
+
+def test_the_drive_comes_back_as_it_was_and_is_in_the_files(opened, tmp_path):
+    lab = {"ion": "25Mg+", "unit": 40e-6, "max_voltage": 70}
+    sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.4, 0.5], **lab)
+    for drive in "no ion", "chosen at each point":
+        control(sweeper, "rf drive").value = drive
+        assert sweeper.view.unit == 40e-6
+    sweeper.wait()
+    assert {"unit = 40 µm", "ion = 25Mg+", "at most = 70 V", "tilt = 0 °"} <= {
+        *chart_of(sweeper)["held"]
+    }
+    with download(sweeper, "CSV", tmp_path).open(encoding="utf-8-sig", newline="") as file:
+        row, _ = csv.DictReader(file)
+    assert (row["unit (m)"], row["tilt (°)"], row["max_voltage (V)"]) == ("4e-05", "0", "70")
+    assert float(row["depth_ev (eV)"]) == sweeper.table.depth_ev[0]
+
+
+def test_an_unfinished_map_claims_only_what_was_computed():
+    reached = threading.Event()
+    release = threading.Event()
+
+    def square(height, ratio):
+        if ratio == 1.5:
+            reached.set()
+            release.wait(60)
+        return tw.Lattice.preset("square", height, ratio)
+
+    axes = {"height": [0.3, 0.4, 0.5], "ratio": [1, 1.5, 2], "resolution": 50}
+    sweeper = tw.SweepExplorer(square, second="ratio", **axes)
+    assert reached.wait(60)
+    sweeper.stop()
+    chart = chart_of(sweeper)
+    is_done = np.isfinite(np.array(chart["cells"], float))
+    assert is_done.sum() == len(sweeper.table) < 9 and not chart["contours"]
+    assert (np.isfinite(np.array(chart["guesses"], float)) == ~is_done).all()
+    sweeper.against = "depth"
+    sweeper.bound = 1
+    assert "No point so far" in text_of(sweeper)
+    control(sweeper, "points").value = 0
+    release.set()
+    sweeper.start()
+    sweeper.wait()
+    assert "number of points must be" in text_of(sweeper) and "No point holds" in text_of(sweeper)
+    sweeper.close()

@@ -1,21 +1,14 @@
 """The file from which a sweep resumes: a header line, then one line of JSON for each point."""
 
-import hashlib
 import json
-from collections.abc import Mapping
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 
 from trapwidgets.checks import prefixed
-from trapwidgets.fields.base import GRADIENT, HESSIAN, Field
-from trapwidgets.fields.tabulated import GridField
 from trapwidgets.files.atomic import PathLike, replacing
 from trapwidgets.files.saved import check_header
-from trapwidgets.layouts.base import Layout
 
 FORMAT = "trapwidgets sweep"
 VERSION = 1
@@ -38,8 +31,6 @@ _COLUMNS = {
     "holds": bool,
     "problem": str,
 }
-# Where a field written in Python is sampled, as shares of its bounds; off any plane of symmetry.
-_SAMPLES = np.array(list(product((0.13, 0.47, 0.91), repeat=3)))
 
 Rows = list[dict[str, Any]]
 
@@ -57,33 +48,6 @@ def point_key(point: dict[str, Any]) -> str:
     """Text that is the same for the same parameters, whatever their order or number type."""
     numbers_alike = json.loads(json.dumps(point, default=_plain), parse_int=float)
     return json.dumps(numbers_alike, sort_keys=True)
-
-
-def fingerprint(layout: Layout, options: dict[str, Any] | None = None) -> str:
-    """Text that differs wherever the results could: by the layout, a rule, an ion or a drive."""
-
-    def digest(data: bytes) -> str:
-        return hashlib.blake2b(data, digest_size=12).hexdigest()
-
-    def described(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return dict(value)
-        if isinstance(value, shapely.Geometry):
-            return digest(shapely.to_wkb(value, byte_order=1))
-        if isinstance(value, GridField):
-            return [*value.axes, value.values]
-        if isinstance(value, Field):
-            points = layout.positions
-            if (bounds := layout.bounds) is not None:
-                points = np.vstack([points, bounds[0] + _SAMPLES * np.ptp(bounds, axis=0)])
-            return value.at(points, ("", *GRADIENT, *HESSIAN))
-        return [np.shape(value), digest(np.asarray(value, "<f8").tobytes())]
-
-    parts = (layout.kind, layout.positions, layout.curvatures, layout.stored())
-    text = json.dumps(parts, default=described)
-    if options:
-        text += point_key(options)
-    return digest(text.encode())
 
 
 def _checked_row(row: dict[str, Any]) -> dict[str, Any]:

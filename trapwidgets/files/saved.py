@@ -23,11 +23,13 @@ from trapwidgets.design import (
     Trap,
     Workings,
     checked_design,
+    made_by,
 )
 from trapwidgets.errors import NoPolygons
 from trapwidgets.fields.tabulated import GridField
 from trapwidgets.files.archive import read_document, read_header, write_archive
 from trapwidgets.files.atomic import PathLike, replacing
+from trapwidgets.files.saved_recipe import earlier_recipe, recipe_entry, recipe_from, site_entries
 from trapwidgets.layouts.base import MAX_SITES, Layout
 from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.layouts.site import Site
@@ -37,13 +39,13 @@ from trapwidgets.solve.symmetric_patches import SymmetricPatches
 from trapwidgets.symmetry import NONE, Symmetry
 
 FORMAT = "trapwidgets design"
-VERSION = 4
+VERSION = 5
 _ON_ITS_LINE = 0.05  # heights, sideways, between a spurious trap and a constraint against it
 _NAMED = ("reserved", "electrodes")  # the parts of a layout that hold electrodes by name
 
 
 def save(design: Design, path: PathLike) -> None:
-    """Store a design with its layout, constraints, pattern and polygons, by custom as `*.trap`.
+    """Store a design with its layout, recipe, pattern and polygons, by custom as `*.trap`.
 
     If the write fails, a file already at `path` stays as it was.
 
@@ -133,6 +135,7 @@ def _design_entry(design: Design) -> dict[str, Any]:
         "notes": design.notes,
         "radii": design.radii,
         "settings": _settings(design.settings),
+        "recipe": design.workings.recipe and recipe_entry(design.workings.recipe),
         "rule": design.rule and asdict(design.rule),
         "deepening": design.deepening and asdict(design.deepening),
         "suppression": design.suppression and _suppression_entry(design.suppression),
@@ -152,7 +155,7 @@ def _design_from(entry: dict[str, Any]) -> Design:
     constraints, added_by = _constraints_from(entry["constraints"])
     if entry["version"] < 4 and suppression:
         added_by = _evidently_added(constraints, suppression, layout)
-    return Design(
+    design = Design(
         layout=layout,
         field=layout.field_of(metal.geometry) if basis is None else basis.field(pattern),
         kappa=entry["kappa"],
@@ -169,6 +172,10 @@ def _design_from(entry: dict[str, Any]) -> Design:
         suppression=suppression,
         workings=Workings(metal, basis, added_by=added_by),
     )
+    with prefixed("it is damaged"):
+        if entry["version"] < 5:
+            return made_by(design, earlier_recipe(design))
+        return made_by(design, entry["recipe"] and recipe_from(entry["recipe"], design))
 
 
 def _metal_entry(design: Design) -> dict[str, Any]:
@@ -301,14 +308,10 @@ def _trap_from(entry: dict[str, Any]) -> Trap:
 
 
 def _layout_entry(layout: Layout) -> dict[str, Any]:
-    sites = [
-        {"position": site.position.tolist(), "curvature": site.curvature.tolist()}
-        for site in layout.sites
-    ]
     entry = layout.stored()
     for key in entry.keys() & _NAMED:
         entry[key] = [_electrode_entry(*item) for item in entry[key].items()]
-    return {"kind": layout.kind, "sites": sites} | entry
+    return {"kind": layout.kind, "sites": site_entries(layout.sites)} | entry
 
 
 def _electrode_entry(name: str, electrode: Any) -> dict[str, Any]:

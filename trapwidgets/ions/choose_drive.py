@@ -97,19 +97,19 @@ class Cure:
 
 @dataclass(frozen=True, eq=False)
 class DriveSearch:
-    """The arguments of `choose_drive`, and the search itself."""
+    """The arguments of `choose_drive`, and the search itself. A `bias` in volts is held."""
 
     design: Design
     ion: str | None
     unit: float
     max_voltage: float
-    bias: bool
+    bias: bool | float
     frequencies: tuple[float, float] = (0, np.inf)
     options: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def checked(
-        cls, design: Design, ion: str | None, unit: float, max_voltage: float, bias: bool
+        cls, design: Design, ion: str | None, unit: float, max_voltage: float, bias: bool | float
     ) -> Self:
         return cls(design, ion, positive("unit", unit), positive("max_voltage", max_voltage), bias)
 
@@ -125,20 +125,20 @@ class DriveSearch:
         return OperatingPoint(self.design, self.ion, self.max_voltage, unit=self.unit, **species)
 
     def _at_q(self, q: float) -> OperatingPoint:
-        """Without a bias, and with as much voltage as the limits allow."""
+        """With the bias that is held, if any, and with as much voltage as the limits allow."""
         _, highest_frequency = self.frequencies
         ideal = self._probe.frequency * np.sqrt(np.nanmax(self._probe.q) / q)
         frequency = float(np.clip(ideal, *self.frequencies))
         voltage = self.max_voltage * min(1, (highest_frequency / ideal) ** 2)
-        return self._at(voltage, frequency)
+        return self._at(voltage, frequency, 0 if self.bias is True else self.bias)
 
     def best(self) -> OperatingPoint:
-        """The deepest point that holds, or else the one at the highest q and without a bias."""
+        """The deepest point that holds, or else the one at the highest q, with no bias chosen."""
         with working_on("the drive"):
             points = self._by_depth()
             plain = next((point for point in points if point.holds.all()), None)
             plain = plain or max(points, key=lambda point: point.drive.q_per_curvature)
-            biased = [self._biased(plain, sign) for sign in (-1, 1) if self.bias]
+            biased = [self._biased(plain, sign) for sign in (-1, 1) if self.bias is True]
         holding = [point for point in (plain, *biased) if point.holds.all()]
         return max(holding, key=_usable_depth, default=plain)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from trapwidgets.checks import Array
 from trapwidgets.design import Design
+from trapwidgets.errors import NoImages
 from trapwidgets.fields.charges import cover_terms, lattice_terms, point_terms
 from trapwidgets.fields.cover import images_both_ways
 from trapwidgets.layouts.base import Layout, checked_layout
@@ -51,7 +52,7 @@ class Coulomb:
     @classmethod
     def among(cls, layout: Layout, images: bool) -> "Coulomb":
         if images and not layout.planar:
-            raise ValueError(
+            raise NoImages(
                 "image charges are known only for electrodes in a plane. "
                 "For the forces between the ions alone, pass images=False to "
                 "coulomb_forces or OperatingPoint."

@@ -173,9 +173,9 @@ class Layout(ABC):
         vars(other).update(attributes)
         return other
 
-    def with_sites(self, sites: Iterable[Site]) -> Self:
-        """The same metal for other sites, which are checked."""
-        return self.restored(list(sites), self.stored())
+    def with_sites(self, sites: Iterable[Site], **metal: Any) -> Self:
+        """For other sites, which are checked, and with any other `metal` than that `stored`."""
+        return self.restored(list(sites), self.stored() | metal)
 
     def with_signs(self, signs: Array) -> Self:
         if (signs > 0).all():

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import shapely
+from shapely import Geometry
 
 from trapwidgets.cells import reduced, translations
 from trapwidgets.checks import Array, one_of, positive, whole
@@ -54,9 +55,7 @@ class FiniteArray(Layout):
         feet = self.positions[:, :2]
         heights = self.positions[:, 2]
         if region is None:
-            centre = feet.mean(axis=0)
-            radius = np.linalg.norm(feet - centre, axis=1).max() + _MARGIN * heights.max()
-            region = shapely.Point(centre).buffer(radius, quad_segs=32)
+            region = _default_region(self.positions)
         self._set(region=checked_area("region", region))
         if fixed_rf is not None:
             self._set(fixed_rf=checked_area("fixed_rf", fixed_rf, allow_empty=True))
@@ -151,6 +150,13 @@ class FiniteArray(Layout):
         return f"FiniteArray({sites}, region of area {self.region.area:.4g}{cover}{fixed})"
 
 
+def _default_region(positions: Array) -> Geometry:
+    feet = positions[:, :2]
+    centre = feet.mean(axis=0)
+    radius = np.linalg.norm(feet - centre, axis=1).max() + _MARGIN * positions[:, 2].max()
+    return shapely.Point(centre).buffer(radius, quad_segs=32)
+
+
 def _most_compact(lattice: Lattice, count: int) -> list[Site]:
     """The `count` sites nearest to one of 6 × 6 centres in the cell: those that spread least."""
     cell = reduced(lattice.cell)
@@ -193,3 +199,15 @@ def arranged(
         return FiniteArray.chain(count, spacing, height, ratio=ratio, tilt=tilt, **options)
     lattice = Lattice.preset(arrangement, height / positive("spacing", spacing), ratio, tilt)
     return FiniteArray.piece(lattice, count, spacing=spacing, **options)
+
+
+def has_default_region(layout: Layout) -> bool:
+    default = checked_area("region", _default_region(layout.positions))
+    return bool(layout.region.equals_exact(default, 1e-9 * layout.sizes.min()))
+
+
+def has_default_metal(layout: Layout) -> bool:
+    """Whether it is a finite array that its sites and its cover say all about."""
+    if layout.kind != FiniteArray.kind or layout.reserved or layout.fixed_rf:
+        return False
+    return has_default_region(layout)

@@ -74,16 +74,21 @@ def _turned(curvature: Array, tilt: float, azimuth: float = 0) -> Array:
     return turn @ curvature @ turn.T
 
 
+def short_name(name: str) -> str:
+    is_bilayer = isinstance(name, str) and re.fullmatch("bilayer.honeycomb", name)
+    return "bilayer" if is_bilayer else name
+
+
+def usual_height(name: str) -> float:
+    return float(BILAYER_HEIGHT) if short_name(name) == "bilayer" else DEFAULT_HEIGHT
+
+
 def preset_parts(
     name: str, height: float | None, ratio: float, tilt: float, strength: float
 ) -> tuple[Array, list[Site]]:
     """The cell vectors and the sites of a preset."""
-    if isinstance(name, str) and re.fullmatch("bilayer.honeycomb", name):
-        name = "bilayer"
-    one_of("preset", name, PRESETS)
-    if height is None:
-        height = BILAYER_HEIGHT if name == "bilayer" else DEFAULT_HEIGHT
-    height = positive("height", height)
+    name = one_of("preset", short_name(name), PRESETS)
+    height = positive("height", usual_height(name) if height is None else height)
     if name == "bilayer":
         vectors, positions, curvature = _bilayer(height, positive("ratio", ratio), tilt)
     else:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from trapwidgets.views.plots import png
 from trapwidgets.views.summary import alert, paragraphs
 from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.parts.box import WorkingBox
 from trapwidgets.widgets.parts.worker import Worker
 
 _GRACE = 0.8  # seconds for which a figure may go on, though its slider has moved further
@@ -28,7 +29,7 @@ class Slider(NamedTuple):
     step: float
 
 
-class LiveFigure(controls.WorkingBox, ipw.VBox):
+class LiveFigure(WorkingBox, ipw.VBox):
     """Sliders above a figure and a sentence. `wait()` returns once they show the latest setting.
 
     Attributes:
@@ -57,9 +58,9 @@ class LiveFigure(controls.WorkingBox, ipw.VBox):
 
     def _control(self, slider: Slider) -> ipw.Widget:
         span = (slider.least, slider.most, slider.step)
-        control = controls.slider(self, slider.trait, slider.label, span)
+        control = controls.linked(self, slider.trait, controls.Slider, slider.label, "", span)
         control.layout.width = "295px"
-        control.style.description_width = "initial"
+        control.handle.style.description_width = "initial"
         return control
 
     def _draw(self, figure: Figure, settings: Settings) -> str:

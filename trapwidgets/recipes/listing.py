@@ -1,33 +1,32 @@
-"""Python as a user would write it: for calls, and for sites that were placed one by one."""
+"""Python as a user would write it: for calls, sites, polygons and whole layouts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from textwrap import indent
 from typing import Any
 
 import numpy as np
+import shapely
+from shapely import Geometry
 
 from trapwidgets.checks import Array
 from trapwidgets.layouts.base import Layout
+from trapwidgets.layouts.constraint import Constraint
+from trapwidgets.layouts.finite import has_default_region
+from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.layouts.site import Site
 
-_FROM_BASE = {
-    "lattice": "tw.Lattice(base.vectors, sites, cover=base.cover, reserved=base.reserved)",
-    "finite array": (
-        "tw.FiniteArray(\n    sites, base.region, cover=base.cover, reserved=base.reserved, "
-        "fixed_rf=base.fixed_rf\n)"
-    ),
-    "electrode set": (
-        "tw.ElectrodeSet(sites, base.electrodes, distance=base.distance, "
-        "bounds=base.bounds, cover=base.cover)"
-    ),
-}
+_SHORT = 36  # characters of arguments that stay on their call's line
+
+
+class Expression(str):
+    """Python that is printed as it stands, and not as text."""
 
 
 def _numbers(values: Array) -> str:
     if values.ndim > 1:
         return f"[{', '.join(map(_numbers, values))}]"
     tidy = np.where(np.abs(values) < 1e-12 * np.abs(values).max(), 0, values)
-    return f"[{', '.join(f'{value + 0:.10g}' for value in tidy)}]"
+    return f"[{', '.join(f'{value + 0:.12g}' for value in tidy)}]"
 
 
 def _site(site: Site) -> str:
@@ -36,14 +35,37 @@ def _site(site: Site) -> str:
     return f"tw.Site({_numbers(site.position)}{shape})"
 
 
+def _polygons(area: Geometry) -> str:
+    left, bottom, right, top = area.bounds
+    if area.equals(shapely.box(*area.bounds)):
+        return f"shapely.box({', '.join(map(_literal, area.bounds))})"
+    x, y = np.round([(left + right) / 2, (bottom + top) / 2], 12).tolist()
+    radius = round((right - left) / 2, 12)
+    sides = (shapely.get_num_coordinates(area) - 1) // 4
+    if area.equals_exact(shapely.Point(x, y).buffer(radius, sides), 1e-10 * radius, normalize=True):
+        centre = f"shapely.Point({_literal(x)}, {_literal(y)})"
+        return f"{centre}.buffer({_literal(radius)}, quad_segs={sides})"
+    return f"shapely.from_wkt({shapely.to_wkt(area, rounding_precision=-1)!r})"
+
+
 def _listed(lines: Iterable[str]) -> str:
     """One to a line, to stand between brackets."""
     return "\n" + indent("".join(f"{line},\n" for line in lines), "    ")
 
 
 def _literal(value: Any) -> str:
-    if isinstance(value, tuple):
-        return f"[{_listed(map(_site, value))}]"
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, Site):
+        return _site(value)
+    if isinstance(value, Constraint):
+        return f"tw.Constraint({', '.join(map(_literal, vars(value).values()))})"
+    if isinstance(value, Geometry):
+        return _polygons(value)
+    if isinstance(value, Mapping):
+        return f"{{{_listed(f'{key!r}: {_literal(each)}' for key, each in value.items())}}}"
+    if isinstance(value, list):
+        return f"[{_listed(map(_literal, value))}]"
     if not isinstance(value, float):
         return repr(value)
     if not np.isfinite(value):
@@ -53,41 +75,35 @@ def _literal(value: Any) -> str:
 
 
 def call_code(function: str, *arguments: str, **options: Any) -> str:
-    """A call with these expressions, and these values by name. A tuple is one of sites."""
-    named = [f"{name}={_literal(value)}" for name, value in options.items()]
+    """A call with these expressions, and with those of the values that are not None."""
+    named = [f"{name}={_literal(value)}" for name, value in options.items() if value is not None]
+    one_line = ", ".join([*arguments, *named])
+    if len(one_line) <= _SHORT and "\n" not in one_line:
+        return f"{function}({one_line})"
     return f"{function}({_listed([*arguments, *named])})"
 
 
-def point_code(settings: dict[str, Any]) -> str:
-    given = {name: value for name, value in settings.items() if value}
-    return f"\npoint = {call_code('tw.OperatingPoint', 'design', **given)}"
+def with_imports(code: str) -> str:
+    shapes = "import shapely\n" if "shapely." in code else ""
+    return f"{shapes}import trapwidgets as tw\n\n{code}"
 
 
-def layout_code(layout: Layout, is_free: bool) -> str:
-    """The Python for `sites` and `layout`. Metal of its own is taken from a layout `base`.
-
-    A finite array that `is_free` has the default region.
-    """
-    cover = "" if layout.cover is None else f", cover={layout.cover!r}"
-    if is_free:
-        made = f"tw.FiniteArray(sites{cover})"
-    elif layout.cell is not None and not layout.reserved:
-        made = f"tw.Lattice({_numbers(layout.cell)}, sites{cover})"
-    else:
-        made = _FROM_BASE[layout.kind]
-    return f"sites = {_literal(layout.sites)}\nlayout = {made}"
+def can_be_listed(layout: Layout) -> bool:
+    """Whether `layout_code` needs no origin. Given electrodes can be grids, or code."""
+    return not layout.given
 
 
-def own_sites_code(
-    layout: Layout, is_free: bool, origin: str, resolution: int | None, kept: int
-) -> str:
-    """`origin` is the Python for the design whose metal and first `kept` constraints it has."""
-    lines = ["import trapwidgets as tw\n"]
-    if origin:
-        lines.append(f"start = {origin}\nbase = start.layout")
-    options = f", {resolution}" if resolution else ""
-    if kept:
-        options += f", constraints=start.constraints[:{kept}]"
-    return "\n".join(
-        [*lines, layout_code(layout, is_free), f"design = tw.optimize(layout{options})"]
-    )
+def layout_code(layout: Layout, origin: str) -> str:
+    """The Python for `sites` and `layout`. Given electrodes are from the `design` in `origin`."""
+    sites = f"sites = {_literal(list(layout.sites))}\n"
+    metal = {"cover": layout.cover, "reserved": dict(layout.reserved) or None}
+    if not can_be_listed(layout):
+        kept = {name: Expression(f"base.{name}") for name in ("electrodes", "distance", "bounds")}
+        call = call_code("tw.ElectrodeSet", "sites", **kept, cover=layout.cover)
+        return f"{origin}\nbase = design.layout\n{sites}layout = {call}"
+    if isinstance(layout, Lattice):
+        return f"{sites}layout = {call_code('tw.Lattice', _numbers(layout.cell), 'sites', **metal)}"
+    region = None if has_default_region(layout) else layout.region
+    fixed_rf = layout.fixed_rf or None
+    call = call_code("tw.FiniteArray", "sites", region=region, **metal, fixed_rf=fixed_rf)
+    return f"{sites}layout = {call}"

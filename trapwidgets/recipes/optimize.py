@@ -1,11 +1,12 @@
-"""The public `optimize`: the paper's optimum, and on request a design rule."""
+"""The public `optimize`: the paper's optimum with the steps asked for, and with its recipe."""
 
 from collections.abc import Iterable
 from typing import Any
 
-from trapwidgets.design import Design
+from trapwidgets.design import Design, made_by
 from trapwidgets.layouts.base import Layout, checked_layout
 from trapwidgets.layouts.constraint import Constraint
+from trapwidgets.recipes.recipe import Recipe
 from trapwidgets.refine.rules.apply import checked_rule, with_rule
 from trapwidgets.solve.optimize import optimize as certified_optimum
 
@@ -51,6 +52,8 @@ def optimize(
         reserved=reserved,
         progress=progress,
     )
-    if not width:
-        return optimum
-    return with_rule(optimum, width, progress)
+    start = layout if reserved is None else layout.with_reserved(reserved)
+    recipe = Recipe.of_layout(start, constraints=optimum.constraints, patches=patches)
+    recipe = recipe.changed(resolution=resolution, signs=signs, min_feature=width)
+    design = with_rule(optimum, width, progress) if width else optimum
+    return made_by(design, recipe)

@@ -1,179 +1,192 @@
-"""The layouts that the sliders of the two explorers stand for."""
+"""The layouts that a few parameters stand for: the paper's lattices, and finite arrangements."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from trapwidgets.cells import nearest_distance
-from trapwidgets.checks import finite, positive
-from trapwidgets.design import Design
+from trapwidgets.checks import positive
 from trapwidgets.layouts.base import Layout
-from trapwidgets.layouts.finite import ARRANGEMENTS, arranged
+from trapwidgets.layouts.finite import ARRANGEMENTS, FiniteArray, arranged
 from trapwidgets.layouts.lattice import Lattice
-from trapwidgets.layouts.presets import BILAYER_HEIGHT, DEFAULT_HEIGHT, PRESETS, shape_of
+from trapwidgets.layouts.presets import DEFAULT_HEIGHT, PRESETS, usual_height
 from trapwidgets.layouts.site import Site
-from trapwidgets.recipes.sources import Frame, Optimised
-from trapwidgets.solve.cell_patches import DEFAULT_RESOLUTION
+from trapwidgets.recipes.listing import call_code
+from trapwidgets.recipes.parameters import (
+    Parameter,
+    a_count,
+    declared_in,
+    evenly,
+    parameter,
+    quarter_octaves,
+)
+from trapwidgets.recipes.sources import Source
 
-FROM_CODE = "from code"
-_POSITIVE = ("height", "spacing", "ratio", "strength")
+
+def _ratio() -> Any:
+    hint = "r in the curvature diag(−r, −1, 1 + r)"
+    swept = quarter_octaves(0.25, 17)
+    return parameter(1, "ratio", hint, check=positive, span=(0.1, 4, 0.05), swept=swept)
+
+
+def _tilt() -> Any:
+    hint = "Leans the strong axis from the vertical"
+    return parameter(0, "tilt", hint, unit="°", span=(0, 90, 1), swept=range(0, 91, 5))
 
 
 @dataclass(frozen=True)
-class Sliders(Optimised):
-    """Each field is a trait of an explorer. Those in `MENUS` discard sites placed by hand."""
+class Sliders(Source):
+    """Each field is a parameter. Those in `MENUS` discard sites that were placed by hand."""
 
     MENUS: ClassVar[tuple[str, ...]]
+    USUAL_UNIT: ClassVar[float]  # metres
 
-    height: float = DEFAULT_HEIGHT
-    ratio: float = 1
-    tilt: float = 0
+    @property
+    def sliders(self) -> Self:
+        return self
 
-    @abstractmethod
-    def candidates(self, design: Design) -> Iterator[Self]:
-        """Settings that may stand for a design's layout; the last is the nearest."""
+    def declared(self) -> dict[str, Parameter]:
+        return declared_in(type(self))
 
-    def spacing_of(self, layout: Layout) -> float:
-        """The sliders' unit of length, in the units of a layout from elsewhere."""
-        return 1
+    def values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.declared()}
+
+    def changed(self, name: str, value: Any) -> Self:
+        return replace(self, **{name: value})
 
     def check(self) -> None:
         """Refuse values that suit no sites."""
-        finite("tilt", self.tilt)
-        for name in _POSITIVE:
-            positive(name, getattr(self, name, 1))
+        for name, declared in self.declared().items():
+            declared.refuse_bad(getattr(self, name))
 
-    def describing(self, sites: Sequence[Site], frame: Frame) -> Self:
-        """The settings that come nearest to these sites."""
-        measured = measures(sites, frame)
-        return replace(self, **{name: measured[name] for name in measured.keys() & vars(self)})
+    @cached_property
+    def sites(self) -> tuple[Site, ...]:
+        """None if the values are impossible."""
+        try:
+            return self.layout(cover=None).sites
+        except ValueError:  # solving says why
+            return ()
 
-
-def measures(sites: Sequence[Site], frame: Frame) -> dict[str, float]:
-    """What each slider says of some sites. One that can say nothing is left out."""
-    if not sites:
-        return {}
-    positions = np.array([site.position for site in sites])
-    first_factor, ratio, tilt, azimuth = shape_of(sites[0].curvature)
-    last_factor = shape_of(sites[-1].curvature)[0]
-    sizes = {
-        "height": positions[:, 2].mean() / frame.spacing,
-        "spacing": nearest_distance(positions * [1, 1, 0], frame.layout.cell),
-        "ratio": ratio,
-        "strength": abs(last_factor / first_factor) if first_factor else np.nan,
-    }
-    measured = {name: float(f"{size:.10g}") for name, size in sizes.items() if 0 < size < np.inf}
-    return measured | {"count": len(sites), "tilt": -tilt if azimuth == 180 else tilt}
+    @abstractmethod
+    def frame(self) -> Layout:
+        """A layout with the cell or the metal in which sites can be placed by hand."""
 
 
 @dataclass(frozen=True)
-class LatticeSliders(Sliders):
+class Preset(Sliders):
     """One of the paper's lattices, in units of its spacing d."""
 
     MENUS = ("lattice",)
+    USUAL_UNIT = 100e-6
+    kind = Lattice.kind
 
-    lattice: str = "triangular"
-    strength: float = 1
-    resolution: int = DEFAULT_RESOLUTION
+    lattice: str = parameter(
+        "triangular", "lattice", choices=PRESETS, swept=[p for p in PRESETS if p != "bilayer"]
+    )
+    height: float | None = parameter(
+        None,
+        "z/d",
+        "The ions' height over their spacing",
+        check=positive,
+        usual=DEFAULT_HEIGHT,
+        span=(0.1, 2, 0.01),
+        swept=evenly(0.15, 1.5, 28),
+    )
+    ratio: float = _ratio()
+    tilt: float = _tilt()
+    strength: float = parameter(
+        1,
+        "sublattice",
+        "The strength of the last site of the cell, relative to the others",
+        check=positive,
+        span=(0.25, 4, 0.05),
+        swept=quarter_octaves(0.25, 17),
+    )
 
-    def layout(self) -> Layout:
+    def values(self) -> dict[str, Any]:
+        height = usual_height(self.lattice) if self.height is None else self.height
+        return super().values() | {"height": height}
+
+    def layout(self, cover: float | None) -> Layout:
+        shape = self.ratio, self.tilt
         return Lattice.preset(
-            self.lattice, self.height, self.ratio, self.tilt, strength=self.strength
+            self.lattice, self.height, *shape, strength=self.strength, cover=cover
         )
 
-    def patches(self) -> int | None:
-        return self.resolution
+    def frame(self) -> Layout:
+        return Lattice.preset(self.lattice)
 
-    def code(self) -> str:
-        names = "height", "ratio", "tilt", "strength"
-        arguments = "".join(f"    {name}={getattr(self, name):.12g},\n" for name in names)
-        return (
-            "import trapwidgets as tw\n\n"
-            f"lattice = tw.Lattice.preset(\n    {self.lattice!r},\n{arguments})\n"
-            f"design = tw.optimize(lattice, {self.resolution})"
-        )
-
-    def spacing_of(self, layout: Layout) -> float:
-        if _presets_with_cell(layout):
-            return 1
-        spacing = nearest_distance(layout.positions, layout.cell)
-        return float(f"{spacing if spacing < np.inf else 2 * layout.sizes.min():.9g}")
-
-    def candidates(self, design: Design) -> Iterator[Self]:
-        layout = design.layout
-        nearest = self.describing(layout.sites, Frame(layout, spacing=self.spacing_of(layout)))
-        if layout.cell is not None and design.pattern is not None:
-            nearest = replace(nearest, resolution=design.pattern.shape[0])
-        yield replace(nearest, lattice="bilayer", ratio=1, tilt=0)
-        alike = _presets_with_cell(layout)
-        for name in [*alike[1:], *alike[:1]] or [self.lattice]:
-            yield replace(nearest, lattice=name)
-
-
-def _presets_with_cell(layout: Layout) -> list[str]:
-    if layout.cell is None:
-        return []
-    return [name for name in PRESETS if np.array_equal(Lattice.preset(name).cell, layout.cell)]
-
-
-_FIG_2 = {"square": (0.2, 0.3, 0.4, 0.5), "triangular": (0.25, 0.5, 0.75, 1.0)}
-# Fig. 1 is curves, so its entries start on each of them.
-FIGURES = {
-    **{f"Fig. 1: {name}": LatticeSliders(lattice=name) for name in PRESETS if name != "bilayer"},
-    **{
-        f"Fig. 2: {name}, z/d = {height:g}": LatticeSliders(lattice=name, height=height)
-        for name, heights in _FIG_2.items()
-        for height in heights
-    },
-    "Fig. 3: bilayer": LatticeSliders(lattice="bilayer", height=float(BILAYER_HEIGHT)),
-}
+    def code(self, cover: float | None, origin: str) -> str:
+        options = self.values() | {"cover": cover}
+        name = repr(options.pop("lattice"))
+        return f"layout = {call_code('tw.Lattice.preset', name, **options)}"
 
 
 @dataclass(frozen=True)
-class ArraySliders(Sliders):
+class Arrangement(Sliders):
     """A finite array, in layout units."""
 
     MENUS = ("arrangement", "count")
+    USUAL_UNIT = 1e-6
+    kind = FiniteArray.kind
 
-    height: float = 30
-    arrangement: str = "polygon"
-    count: int = 3
-    spacing: float = 60
+    arrangement: str = parameter(
+        "polygon", "array", "The arrangement of the ions", choices=ARRANGEMENTS, swept=ARRANGEMENTS
+    )
+    count: int = parameter(3, "ions", check=a_count, span=(1, 91, 1), swept=range(1, 8))
+    spacing: float = parameter(
+        60,
+        "spacing",
+        "Between nearest neighbours",
+        check=positive,
+        is_length=True,
+        span=(20, 200, 1),
+        swept=range(30, 121, 10),
+    )
+    height: float = parameter(
+        30,
+        "height",
+        "Above the electrodes",
+        check=positive,
+        is_length=True,
+        span=(10, 100, 1),
+        swept=range(20, 61, 5),
+    )
+    ratio: float = _ratio()
+    tilt: float = _tilt()
 
-    def layout(self) -> Layout:
-        return arranged(
-            self.arrangement, self.count, self.spacing, self.height, self.ratio, self.tilt
-        )
+    def layout(self, cover: float | None) -> Layout:
+        return arranged(**self.values(), cover=cover)
 
-    def code(self) -> str:
-        return (
-            f"import trapwidgets as tw\n\n{self.layout_code('array')}\ndesign = tw.optimize(array)"
-        )
+    def frame(self) -> Layout:
+        return FiniteArray([Site((0, 0, 1))])
 
-    def layout_code(self, variable: str) -> str:
-        name = self.arrangement
-        shape = f"ratio={self.ratio:.12g}, tilt={self.tilt:.12g}"
-        spacing = f"{self.spacing:.12g}"
-        height = f"{self.height:.12g}"
-        if name in ("polygon", "chain"):
-            arguments = f"{self.count}, {spacing}, {height}, {shape}"
-            return f"{variable} = tw.FiniteArray.{name}(\n    {arguments}\n)"
-        return (
-            f"lattice = tw.Lattice.preset(\n    {name!r}, {height} / {spacing}, {shape}\n)\n"
-            f"{variable} = tw.FiniteArray.piece(\n    lattice, {self.count}, spacing={spacing}\n)"
-        )
+    def code(self, cover: float | None, origin: str) -> str:
+        if self.arrangement in ("polygon", "chain"):
+            options = self.values() | {"cover": cover}
+            function = f"tw.FiniteArray.{options.pop('arrangement')}"
+            return f"layout = {call_code(function, **options)}"
+        z_over_d = f"{self.height:.12g} / {self.spacing:.12g}"
+        shape = {"ratio": self.ratio, "tilt": self.tilt}
+        lattice = call_code("tw.Lattice.preset", repr(self.arrangement), z_over_d, **shape)
+        sizes = {"count": self.count, "spacing": self.spacing, "cover": cover}
+        piece = call_code("tw.FiniteArray.piece", "lattice", **sizes)
+        return f"lattice = {lattice}\nlayout = {piece}"
 
-    def describing(self, sites: Sequence[Site], frame: Frame) -> Self:
-        # Beside a source the sliders are hidden, and keep their values for the arrangements.
-        return self if self.arrangement == FROM_CODE else super().describing(sites, frame)
 
-    def candidates(self, design: Design) -> Iterator[Self]:
-        present = "polygon" if self.arrangement == FROM_CODE else self.arrangement
-        layout = design.layout
-        nearest = replace(self, arrangement=present).describing(layout.sites, Frame(layout))
-        for name in ARRANGEMENTS:
-            yield replace(nearest, arrangement=name)
-        yield nearest
+def stands_for(sliders: Sliders, layout: Layout) -> bool:
+    """Whether the sliders give that layout, but for its cover."""
+    if not sliders.sites or sliders.kind != layout.kind:
+        return False
+    ours = sliders.layout(cover=None)
+    size = layout.sizes.min()
+    return bool(
+        len(ours.sites) == len(layout.sites)
+        and not layout.reserved
+        and layout.fixed_rf.is_empty
+        and np.allclose(ours.positions, layout.positions, 0, 1e-7 * size)
+        and np.allclose(ours.curvatures, layout.curvatures, 0, 1e-6)
+        and ours.region.equals_exact(layout.region, 1e-6 * size)
+    )

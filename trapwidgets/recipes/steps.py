@@ -1,155 +1,261 @@
-"""What the switches make of a design."""
+"""Running a recipe, and printing it. Each step does both, so that they cannot drift apart."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
+from cachetools import LRUCache
 
-from trapwidgets.design import Design, before_suppression, strengths
+from trapwidgets.design import Design, strengths
+from trapwidgets.errors import NoOptimum
 from trapwidgets.progress import working_on
+from trapwidgets.recipes.listing import Expression, call_code, with_imports
+from trapwidgets.recipes.recall import prints_itself, recipe_of, remembering
+from trapwidgets.recipes.recipe import MINIMA, PASSED_IN, STEPS, Recipe
 from trapwidgets.refine.lead import add_lead
 from trapwidgets.refine.rules.apply import UnmetRule, with_rule
 from trapwidgets.refine.suppression.suppress import suppressed
-from trapwidgets.solve.optimize import optimize
-from trapwidgets.widgets.state.request import Switches
+from trapwidgets.solve.kinds import KINDS, basis_for
+from trapwidgets.solve.optimize import best_design, check_sites, optimize, sign_choices
 from trapwidgets.wording import percent
 
+T = TypeVar("T")
+
+_KEPT = 12  # results of each stage; a design with its analyses takes 5 to 30 MB
 _DEAR = 0.05  # of κ: more is a high price for only a part of the spurious traps
+
+
+class Memory:
+    """The latest results of each stage, by the part of a recipe that it reads."""
+
+    def __init__(self) -> None:
+        self._stages: dict[str, LRUCache] = {}
+        self._lock = threading.Lock()
+
+    def known(self, stage: str, key: Hashable) -> Any:
+        with self._lock:
+            return self._stages.setdefault(stage, LRUCache(_KEPT)).get(key)
+
+    def cached(self, stage: str, key: Hashable, compute: Callable[[], T]) -> T:
+        if (value := self.known(stage, key)) is None:
+            value = compute()
+            with self._lock:
+                self._stages[stage][key] = value
+        return value
+
+
+@dataclass(frozen=True)
+class Script:
+    """Python that makes `design`: an `opening`, a call of `optimize`, and the calls after it."""
+
+    opening: str
+    options: dict[str, Any] | None  # of `optimize`; None if the opening has the design itself
+    calls: tuple[str, ...] = ()
+
+    def solving(self, recipe: Recipe, **options: Any) -> Self:
+        """With more options for `optimize`."""
+        if self.options is not None:
+            return replace(self, options=self.options | options)
+        kept = {"constraints": Expression("design.constraints")}
+        opening = f"{self.opening}\nlayout = design.layout"
+        return replace(self, opening=opening, options=_patches(recipe) | kept | options)
+
+    def then(self, function: str, **options: Any) -> Self:
+        return replace(self, calls=(*self.calls, call_code(function, "design", **options)))
+
+    def __str__(self) -> str:
+        calls = list(self.calls)
+        if self.options is not None:
+            calls.insert(0, call_code("tw.optimize", "layout", **self.options))
+        return with_imports("\n".join([self.opening, *(f"design = {call}" for call in calls)]))
 
 
 @dataclass(frozen=True)
 class Failure:
-    """A switch that could not be applied. `outcome` says what that leaves."""
+    """A step that could not be taken."""
 
-    switch: str
-    outcome: str
+    step: str
     error: ValueError
 
     def worded(self, length_text: Callable[[float], str]) -> str:
+        outcome = _STEPS[self.step].outcome
         if isinstance(self.error, UnmetRule):
-            return f"{self.outcome}: {self.error.worded(length_text)}"
-        return f"{self.outcome}: {self.error}"
+            return f"{outcome}: {self.error.worded(length_text)}"
+        return f"{outcome}: {self.error}"
 
 
 @dataclass(frozen=True)
-class Variant:
-    """A design, the Python that makes it, and what there is to say about the way there."""
+class Made:
+    """A design, the part of a recipe that it meets, and what to say about the way there."""
 
     design: Design
-    code: str
+    making: Recipe
     remarks: tuple[str, ...] = ()
     failures: tuple[Failure, ...] = ()
 
-    def then(self, design: Design, code: str, remark: str = "") -> "Variant":
-        return Variant(design, code, (*self.remarks, remark), self.failures)
+
+class _Step:
+    outcome: str  # if it fails
+
+    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
+        """The new design, and a remark on it."""
+        raise NotImplementedError
+
+    def printed(self, script: Script, recipe: Recipe) -> Script:
+        raise NotImplementedError
 
 
-def switched(start: Variant, switches: Switches, known: Callable[[Switches], Variant]) -> Variant:
-    """The variant of `start` for these switches. `known` gives that for fewer of them."""
-    if not switches.lead:
-        switches = replace(switches, lead_azimuth=0)
-    if switches == Switches.of(start.design):
-        return start
-    # The last that is on acts on the variant without it. A suppression keeps a rule.
-    steps = (
-        ("suppress", "The spurious traps stay", _without_spurious),
-        ("min_feature", "The minimum feature size is not met", _with_rule),
-        ("lead", "There is no rf lead", _with_lead),
-        ("best_signs", "The signs are unchanged", _with_best_signs),
-    )
-    for name, outcome, step in steps:
-        if getattr(switches, name):
-            before = known(replace(switches, **{name: False}))
-            try:
-                return step(before, switches)
-            except ValueError as error:
-                failure = Failure(name, outcome, error.with_traceback(None))
-                return replace(before, failures=(*before.failures, failure))
-    # A file came with a switch on, which is now off.
-    given = start.design
-    kept = before_suppression(given)
-    plain = optimize(given.layout, *_patches_of(given), constraints=kept, progress=False)
-    return Variant(plain, _solved_again(start, len(kept)))
+class _Signs(_Step):
+    outcome = "The signs are unchanged"
 
-
-def _patches_of(design: Design) -> tuple[tuple[int, int] | None, str | None]:
-    """The `resolution` and `patches` of a lattice's optimum."""
-    if design.layout.cell is None or design.pattern is None:
-        return None, None
-    shape = design.pattern.shape
-    return (shape[0], shape[1]), "triangle" if len(shape) == 3 else "parallelogram"
-
-
-def _with_best_signs(before: Variant, _: Switches) -> Variant:
-    given = before.design
-    best = optimize(
-        given.layout,
-        *_patches_of(given),
-        constraints=given.constraints,
-        signs="best",
-        progress=False,
-    )
-    gain = strengths(best).min() / strengths(given).min() - 1
-    if given.gap is None:
-        change = f", which changes κ by {100 * gain:+.1f} %" if np.isfinite(gain) else ""
-        remark = f"The given electrodes were replaced by the optimum{change}."
-    elif gain < 1e-5:
-        remark = "The given signs are already the best."
-    else:
-        overlaps = (best.layout.curvatures * given.layout.curvatures).sum(axis=(1, 2))
-        signs = ", ".join(np.where(overlaps > 0, "+", "−"))
-        remark = f"The signs ({signs}) change κ by {100 * gain:+.1f} %."
-    return before.then(best, _code_with(before, 'signs="best"'), remark)
-
-
-def _without_spurious(before: Variant, _: Switches) -> Variant:
-    """Without the dimples too, unless that leaves more nulls than sparing them does."""
-
-    def nulls_left(design: Design) -> int:
-        return len(design.suppression.remaining) if design.suppression else 0
-
-    with working_on("suppress"):
-        design = suppressed(before.design, minima=True)
-        option = ", minima=True"
-        if nulls_left(design):
-            with_dimples = suppressed(before.design)
-            if nulls_left(with_dimples) < nulls_left(design):
-                design = with_dimples
-                option = ""
-    remark = "" if design.notes else "There are no spurious traps to remove."
-    report = design.suppression
-    if report and report.remaining and report.cost > _DEAR:
-        remark = (
-            f"Mind the price: {percent(report.cost)} of κ removes only {len(report.removed)} of "
-            f"{len(report.removed) + len(report.remaining)} spurious nulls."
+    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
+        best = optimize(
+            before.layout,
+            **_patches(recipe),
+            constraints=before.constraints,
+            signs=recipe.signs,
+            progress=False,
         )
-    code = f"{before.code}\ndesign = tw.suppress_spurious(design{option})"
-    return before.then(design, code, remark)
+        gain = strengths(best).min() / strengths(before).min() - 1
+        if before.gap is None:
+            change = f", which changes κ by {100 * gain:+.1f} %" if np.isfinite(gain) else ""
+            return best, f"The given electrodes were replaced by the optimum{change}."
+        if gain < 1e-5:
+            return best, "The given signs are already the best."
+        overlaps = (best.layout.curvatures * before.layout.curvatures).sum(axis=(1, 2))
+        signs = ", ".join(np.where(overlaps > 0, "+", "−"))
+        return best, f"The signs ({signs}) change κ by {100 * gain:+.1f} %."
+
+    def printed(self, script: Script, recipe: Recipe) -> Script:
+        return script.solving(recipe, signs=recipe.signs)
 
 
-def _with_lead(before: Variant, switches: Switches) -> Variant:
-    design = add_lead(before.design, switches.lead, switches.lead_azimuth)
-    call = f"tw.add_lead(design, {switches.lead:.12g}, azimuth={switches.lead_azimuth:.12g})"
-    return before.then(design, f"{before.code}\ndesign = {call}")
+class _Lead(_Step):
+    outcome = "There is no rf lead"
+
+    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
+        if before.layout.cell is not None:
+            raise ValueError("a lattice has no edge to lead to. Make a chip of it first.")
+        return add_lead(before, recipe.value("lead"), recipe.lead_azimuth), ""
+
+    def printed(self, script: Script, recipe: Recipe) -> Script:
+        return script.then("tw.add_lead", width=recipe.lead, azimuth=recipe.lead_azimuth)
 
 
-def _with_rule(before: Variant, switches: Switches) -> Variant:
-    design = with_rule(before.design, switches.min_feature)
-    return before.then(design, _code_with(before, f"min_feature={switches.min_feature:.12g}"))
+class _Rule(_Step):
+    outcome = "The minimum feature size is not met"
+
+    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
+        return with_rule(before, recipe.value("min_feature")), ""
+
+    def printed(self, script: Script, recipe: Recipe) -> Script:
+        return script.solving(recipe, min_feature=recipe.min_feature)
 
 
-def _code_with(variant: Variant, option: str) -> str:
-    """The Python that solves for a variant again, with one more argument to `optimize`."""
-    code = variant.code
-    if not code.splitlines()[-1].startswith("design = tw.optimize("):
-        code = _solved_again(variant, len(variant.design.constraints))
-    return f"{code.removesuffix(')')}, {option})"
+class _Suppression(_Step):
+    outcome = "The spurious traps stay"
+
+    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
+        with working_on("suppress"):
+            design = suppressed(before, minima=MINIMA[recipe.suppress])
+        report = design.suppression
+        if report and report.remaining and report.cost > _DEAR:
+            return design, (
+                f"Mind the price: {percent(report.cost)} of κ removes only {len(report.removed)} "
+                f"of {len(report.removed) + len(report.remaining)} spurious nulls."
+            )
+        return design, "" if design.notes else "There are no spurious traps to remove."
+
+    def printed(self, script: Script, recipe: Recipe) -> Script:
+        return script.then("tw.suppress_spurious", minima=MINIMA[recipe.suppress] or None)
 
 
-def _solved_again(variant: Variant, kept: int) -> str:
-    """Its Python, and then a solve on the same patches with its first `kept` constraints."""
-    arguments = ["design.layout"]
-    arguments += [repr(value) for value in _patches_of(variant.design) if value]
-    if kept:
-        arguments.append(f"constraints=design.constraints[:{kept}]")
-    return f"{variant.code}\ndesign = tw.optimize({', '.join(arguments)})"
+_STEPS = dict(zip(STEPS, (_Signs(), _Lead(), _Rule(), _Suppression()), strict=True))
+
+
+def _patches(recipe: Recipe) -> dict[str, Any]:
+    return {"resolution": recipe.resolution, "patches": recipe.patches}
+
+
+def _last_step(recipe: Recipe) -> str | None:
+    """None for a design that is given, and for a plain optimum."""
+    if recipe.is_given:
+        return None
+    return next((name for name in reversed(STEPS) if recipe.is_on(name)), None)
+
+
+def start_of(recipe: Recipe) -> Recipe:
+    """The making of the design on which its steps act."""
+    making = recipe.making
+    while step := _last_step(making):
+        making = making.without(step).making
+    return making
+
+
+def made(recipe: Recipe, memory: Memory, progress: bool | None = False) -> Made:
+    """The recipe's design, without any step that fails. `progress` is as for `optimize`.
+
+    Raises:
+        ValueError: if there is not even an optimum.
+    """
+
+    def first() -> Made:
+        if making.given and making.is_given:
+            return Made(making.given.design, making, (making.given.about,))
+        design = optimize(
+            making.layout(), **_patches(making), constraints=making.constraints, progress=progress
+        )
+        return Made(remembering(design, making, design.layout), making)
+
+    def with_step(step: str) -> Made:
+        before = made(making.without(step), memory)
+        try:
+            making.parameters[step].refuse_bad(making.value(step))
+            design, remark = _STEPS[step].run(before.design, making)
+        except ValueError as error:  # any refusal, which the user is shown
+            failure = Failure(step, error.with_traceback(None))
+            return replace(before, failures=(*before.failures, failure))
+        met = making.without(*(failure.step for failure in before.failures))
+        start = made(start_of(making), memory).design
+        design = remembering(design, replace(met, is_whole=recipe_of(start).is_whole), start.layout)
+        return Made(design, met, (*before.remarks, remark), before.failures)
+
+    making = recipe.making
+    step = _last_step(making)
+    if step is None:
+        return memory.cached("start", making, first)
+    return memory.cached("step", making, lambda: with_step(step))
+
+
+def draft_of(recipe: Recipe) -> Made | None:
+    """A rough optimum that is much quicker to get, if there is one."""
+    start = start_of(recipe)
+    if start.is_given or start.constraints:
+        return None
+    layout = start.layout()
+    check_sites(layout)
+    if start.resolution is not None:  # a draft must not hide that the patches are too few
+        basis_for(layout, start.resolution)
+    _, basis_type = KINDS[layout.kind]
+    if (basis := basis_type.for_a_glance(layout)) is None:
+        return None
+    try:
+        return Made(best_design(layout, basis, (), sign_choices(layout)), start)
+    except NoOptimum:  # more patches may do
+        return None
+
+
+def script_of(recipe: Recipe) -> Script:
+    """The Python that makes the recipe's design."""
+    making = recipe.making
+    given = making.given
+    if step := _last_step(making):
+        return _STEPS[step].printed(script_of(making.without(step)), making)
+    if given and making.is_given:
+        if prints_itself(given.design):
+            return script_of(replace(making, given=None))
+        return Script(given.opening, None)
+    opening = making.source.code(making.cover, given.opening if given else PASSED_IN)
+    return Script(opening, _patches(making) | {"constraints": list(making.constraints) or None})

@@ -7,11 +7,11 @@ import shapely
 from shapely import Geometry, Polygon
 
 from trapwidgets.checks import Array, finite, positive
-from trapwidgets.design import Design, checked_design, is_optimised, signs_of
+from trapwidgets.design import Design, checked_design, is_optimised, patches_of, signs_of
 from trapwidgets.geometry import polygons_in
 from trapwidgets.layouts.finite import MASK_MARGIN, FiniteArray
-from trapwidgets.refine.reports import restated
-from trapwidgets.refine.rules.apply import with_rule
+from trapwidgets.refine.reports import recorded, restated
+from trapwidgets.refine.rules.apply import with_rule, without_rule
 from trapwidgets.solve.kinds import basis_for
 from trapwidgets.solve.optimize import best_design
 
@@ -48,31 +48,29 @@ def add_lead(
             f"a lead of width {width:g} is narrower than the design's min_feature of "
             f"{design.rule.min_feature:g}"
         )
-    angle = np.radians(finite("azimuth", azimuth))
+    azimuth = finite("azimuth", azimuth)
+    angle = np.radians(azimuth)
     direction = np.array([np.cos(angle), np.sin(angle)]).round(15)
     if length is not None:
         length = positive("length", length)
 
-    lead = _lead(design, width, direction, length)
-    metal = layout.stored() | {"fixed_rf": layout.with_fixed_rf(lead)}
-    wired = layout.restored(list(layout.sites), metal)
-    basis = basis_for(wired, _resolution(design))
+    # Placed on the optimum, it is the same whether the rule comes before it or after.
+    lead = _lead(without_rule(design), width, direction, length)
+    wired = layout.with_sites(layout.sites, fixed_rf=layout.with_fixed_rf(lead))
+    basis = basis_for(wired, *patches_of(design))
     optimum = best_design(wired, basis, design.constraints, [signs_of(design)])
     fed = restated(optimum, design)
     if design.rule:
         fed = with_rule(fed, design.rule.min_feature)
-    _check_contact(fed, lead)
+    if is_cut_off(fed, lead):
+        raise ValueError(
+            "with this lead, the best electrode no longer touches it: try a narrower one, or "
+            "another azimuth"
+        )
     change = 100 * (fed.scale / design.scale - 1)
     note = f"Allowing for the rf lead changes κ by {change:+.2f} %."
-    return replace(fed, notes=(*fed.notes, note))
-
-
-def _resolution(design: Design) -> int | None:
-    """That at which the design was solved, if it was not the default."""
-    basis = design.workings.basis
-    if basis is None or basis.size == basis_for(design.layout).size:
-        return None
-    return round(np.sqrt(basis.size))
+    fed = replace(fed, notes=(*fed.notes, note))
+    return recorded(fed, design, as_usual=length is None, lead=width, lead_azimuth=azimuth)
 
 
 def _lead(design: Design, width: float, direction: Array, length: float | None) -> Polygon:
@@ -121,11 +119,8 @@ def _outer_band(
     return furthest.min(), furthest.max()
 
 
-def _check_contact(design: Design, lead: Geometry) -> None:
+def is_cut_off(design: Design, lead: Geometry) -> bool:
+    """Whether a piece of the fixed rf metal touches none of the metal that the optimum chose."""
     metal = polygons_in(design.workings.metal.sketch())
     fed = next(piece for piece in metal if piece.intersects(lead.point_on_surface()))
-    if (fed - design.layout.fixed_rf).area < 1e-3 * lead.area:
-        raise ValueError(
-            "with this lead, the best electrode no longer touches it: try a narrower one, or "
-            "another azimuth"
-        )
+    return bool((fed - design.layout.fixed_rf).area < 1e-3 * lead.area)

@@ -3,12 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
-from trapwidgets.design import Deepening, Design, Refinement, Rule, Suppression, Trap, remembered
+from trapwidgets.design import (
+    Deepening,
+    Design,
+    Refinement,
+    Rule,
+    Suppression,
+    Trap,
+    made_by,
+    remembered,
+)
 from trapwidgets.refine.notes import report_notes
 from trapwidgets.traps.depth import rf_wells, trap_depth
 from trapwidgets.traps.spurious import find_spurious
@@ -25,13 +35,14 @@ def restated(
 ) -> Design:
     """`design`, made from `source`, with these new reports and with `source`'s measured again.
 
-    It inherits the `settings`, but no rule: that holds only for the polygons that it was made for.
+    It inherits the `settings` and the recipe, but no rule: that holds only for its own polygons.
     The constraints that `source` lacks are recorded as `added_by` that refinement.
     """
     if suppression is None and (old := source.suppression):
         suppression = suppression_of(design, [*old.removed, *old.remaining], old.cost)
     if deepening is None and source.deepening and source.deepening.gain != 1:
         deepening = deepening_of(design, source.deepening)
+    recipe = source.workings.recipe
     origins = dict(source.workings.added_by)
     if added_by:
         origins |= dict.fromkeys(set(design.constraints) - set(source.constraints), added_by)
@@ -41,13 +52,19 @@ def restated(
         suppression=suppression,
         deepening=deepening,
         settings=source.settings,
-        workings=replace(design.workings, added_by=origins),
+        workings=replace(design.workings, added_by=origins, recipe=recipe),
     )
 
     outdated = {*report_notes(source), *report_notes(design)}
     inherited = dict.fromkeys([*design.notes, *source.notes])  # each note once, in their order
     kept = [note for note in inherited if note not in outdated]
     return replace(new, notes=(*kept, *report_notes(new)))
+
+
+def recorded(design: Design, source: Design, as_usual: bool, **step: Any) -> Design:
+    """`design`, which remembers that it is `source` after one more `step` of a recipe."""
+    recipe = source.workings.recipe
+    return made_by(design, recipe and recipe.after(source, as_usual, **step))
 
 
 def cost_between(before: Design, after: Design) -> float:

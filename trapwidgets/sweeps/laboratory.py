@@ -7,19 +7,13 @@ import numpy as np
 
 from trapwidgets.cells import nearest_copies
 from trapwidgets.checks import Array
-from trapwidgets.design import Design
 from trapwidgets.files.journal import Rows
-from trapwidgets.ions.choose_drive import DriveSearch
 from trapwidgets.ions.crystal import Crystal
 from trapwidgets.ions.operating_point import OperatingPoint
+from trapwidgets.recipes.parameters import is_switch
 
-DRIVE_PARAMETERS = ("ion", "unit", "voltage", "frequency", "max_voltage", "bias")
 _FIGURES = ("voltage", "frequency", "secular", "q", "depth_ev", "exchange")
 _EQUALLY_NEAR = 1.001
-
-
-def is_switch(value: Any) -> bool:
-    return isinstance(value, bool | np.bool_)
 
 
 def is_fixed(drive: dict[str, Any]) -> bool:
@@ -35,9 +29,8 @@ def drive_columns(drive: dict[str, Any]) -> dict[str, str]:
     return dict.fromkeys([*_FIGURES, *chosen_bias], "float64") | {"holds": "boolean"}
 
 
-def drive_rows(design: Design, **drive: Any) -> Rows:
+def drive_rows(point: OperatingPoint) -> Rows:
     """Those results for each site, and the `problem` if the ions do not hold."""
-    point = _operating_point(design, **drive)
     lowest = np.where(point.stable, point.secular[:, 0], np.nan)
     figures = {
         "secular": lowest,
@@ -54,21 +47,6 @@ def drive_rows(design: Design, **drive: Any) -> Rows:
         shared | {name: values[site].item() for name, values in figures.items()}
         for site in range(len(point))
     ]
-
-
-def _operating_point(
-    design: Design, unit: float, ion: str | None = None, bias: Any = 0, **drive: float
-) -> OperatingPoint:
-    """At the given drive, or else at the best one, even if the ions do not hold there."""
-    if is_fixed(drive):
-        if is_switch(bias) and bias:
-            raise ValueError("a bias is chosen only with the drive: give it in volts")
-        return OperatingPoint(design, ion, unit=unit, bias=bias, **drive)  # type: ignore[arg-type]
-    max_voltage = drive.get("max_voltage", 100)
-    best = DriveSearch.checked(design, ion, unit, max_voltage, is_switch(bias) and bias).best()
-    if is_switch(bias) or not bias:
-        return best
-    return OperatingPoint(design, ion, best.voltage, best.frequency, unit, bias=bias)
 
 
 def _exchange(point: OperatingPoint) -> Array:

@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import os
 from collections.abc import Callable, Iterable, Mapping
 from itertools import islice, product
 from typing import Any
@@ -11,12 +10,15 @@ import pandas as pd
 
 from trapwidgets.files.journal import Rows
 from trapwidgets.layouts.base import Layout
+from trapwidgets.recipes.parameters import declared_in, is_switch
+from trapwidgets.recipes.recipe import Recipe
+from trapwidgets.recipes.sliders import Arrangement, Preset
+from trapwidgets.recipes.sources import Called
 from trapwidgets.sweeps.laboratory import is_fixed
-from trapwidgets.sweeps.task import SHARED_NAMES, SOLVER_OPTIONS, Point, Task, array, preset
+from trapwidgets.sweeps.task import SOLVER_OPTIONS, Point, Task
 
 MAX_POINTS = 100_000
 _RESULTS = ("site", "kappa", "depth", "spurious", "error")
-_OF_ARRAYS = ("arrangement", "count", "spacing")
 
 
 def value_lists(parameters: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -30,40 +32,44 @@ def value_lists(parameters: Mapping[str, Any]) -> dict[str, list[Any]]:
     return axes
 
 
-def built_in(parameters: Iterable[str]) -> Callable[..., Layout]:
-    """The layout function of a sweep that is given none."""
-    return array if {*parameters} & {*_OF_ARRAYS} else preset
-
-
-def plan(
-    layout: Callable[..., Layout] | None, parameters: Mapping[str, Any], depth: bool, spurious: bool
-) -> tuple[Task, list[Point]]:
-    """The task, and every combination of the parameters."""
-    layout = built_in(parameters) if layout is None else layout
-    if not callable(layout):
+def task_for(
+    layout: Callable[..., Layout] | None, names: Iterable[str], depth: bool, spurious: bool
+) -> Task:
+    """Without a `layout` function, the parameters' names tell a lattice from a finite array."""
+    if layout is None:
+        of_arrays = declared_in(Arrangement).keys() - declared_in(Preset).keys()
+        sliders = Arrangement() if of_arrays & {*names} else Preset()
+        base = Recipe(sliders, unit=sliders.USUAL_UNIT)
+    elif callable(layout):
+        base = Recipe(Called(layout, {}))
+    else:
         raise ValueError(f"layout must be a function from parameters to a layout, got {layout!r}")
+    return Task(base, bool(depth), bool(spurious))
+
+
+def points_of(task: Task, parameters: Mapping[str, Any]) -> list[Point]:
+    """Every combination of the parameters."""
     if not parameters:
         raise ValueError("a sweep needs at least one parameter, such as height=[0.2, 0.3]")
-    task = Task(layout, bool(depth), bool(spurious), os.getpid())
     _check_names(task, dict.fromkeys(parameters))
     axes = value_lists(parameters)
     if math.prod(map(len, axes.values())) > MAX_POINTS:
         raise ValueError(f"the sweep is beyond the limit of {MAX_POINTS:,} points")
-    return task, [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
 
 def _check_names(task: Task, point: Point) -> None:
-    signature = inspect.signature(task.layout)
     arguments = task.arguments(point)
     if taken := arguments.keys() & {*_RESULTS, *task.columns(point)}:
         raise ValueError(f"the parameter {taken.pop()!r} has the name of a result; rename it")
+    signature = inspect.signature(task.function) if task.function else inspect.Signature()
     needed = {name for name, p in signature.parameters.items() if p.default is p.empty}
-    refuse_clashes(task.layout, needed & {"depth", "spurious"})
-    refuse_clashes(task.layout, point.keys() & {*SOLVER_OPTIONS})
+    refuse_clashes(task.function, needed & {"depth", "spurious"})
+    refuse_clashes(task.function, point.keys() & {*SOLVER_OPTIONS})
     try:
         signature.bind(**arguments)
     except TypeError as error:
-        known = ", ".join(dict.fromkeys([*signature.parameters, *SOLVER_OPTIONS, *SHARED_NAMES]))
+        known = ", ".join(dict.fromkeys([*signature.parameters, *task.own_names]))
         raise ValueError(f"the parameters do not fit: {error}; known are {known}") from None
     if is_fixed(task.drive(point)) and "max_voltage" in task.drive(point):
         raise ValueError("give either voltage and frequency, or max_voltage to have them chosen")
@@ -87,8 +93,8 @@ def clash(name: str) -> ValueError:
 def table_of(task: Task, points: list[Point], results: Mapping[int, Rows]) -> pd.DataFrame:
     """A row for each finished point and site."""
     types: dict[str, str] = {}
-    for point in {repr(point.get("bias")): point for point in points}.values():
+    for point in {is_switch(point.get("bias")): point for point in points}.values():
         types |= task.columns(point)
     names = dict.fromkeys([*points[0], *types, "error"])
-    rows = [points[index] | row for index in sorted(results) for row in results[index]]
+    rows = [task.plain(points[index]) | row for index in sorted(results) for row in results[index]]
     return pd.DataFrame(rows, columns=list(names)).astype(types | {"error": "string"})

@@ -14,9 +14,9 @@ from trapwidgets.files.atomic import PathLike
 from trapwidgets.files.journal import Journal, Rows, point_key
 from trapwidgets.layouts.base import Layout
 from trapwidgets.progress import tick, working_on
-from trapwidgets.sweeps.plan import clash, plan, refuse_clashes, table_of
+from trapwidgets.sweeps.plan import clash, points_of, refuse_clashes, table_of, task_for
 from trapwidgets.sweeps.running import run
-from trapwidgets.sweeps.task import SHARED_NAMES, Point, Task, preset
+from trapwidgets.sweeps.task import Point, Task
 
 _SPOT_CHECKS = 3  # points that are computed again, of a file that does not record its layouts
 _SAME_KAPPA = 1e-5  # ten times the gap to which an optimum is certified
@@ -47,7 +47,9 @@ def sweep(
         **parameters: a list of values for each, or one value. `resolution`, `patches` and
             `signs` go to `optimize`. The following are the sweep's too, unless `layout` takes them:
 
-            - `min_feature`; and `suppress`, which is True, False, or "minima" for the dimples too.
+            - `cover`, `lead`, `lead_azimuth` and `min_feature`, in layout units.
+            - `suppress`, which is True, False, "minima" for the dimples too, or "auto" for the
+              dimples where that leaves no more nulls.
             - `ion` and `unit` (m), with `voltage` (V) and `frequency` (Hz), or else with
               `max_voltage` (V) for the drive of `choose_drive` at each point.
             - `bias`, in volts; or True, to have it chosen with the drive.
@@ -68,13 +70,14 @@ def sweep(
     options = switches | {"executor": executor, "file": file}
     defaults = sweep.__kwdefaults__ or {}
     refuse_clashes(layout, [name for name, value in options.items() if value is not defaults[name]])
-    task, points = plan(layout, parameters, depth, spurious)
+    task = task_for(layout, parameters, depth, spurious)
+    points = points_of(task, parameters)
     results: dict[int, Rows] = {}
     journal = None
     if file is not None:
         for point in points:
             point_key(point)  # refuses what cannot be stored, before the file is made
-        journal = Journal(file, getattr(task.layout, "__qualname__", type(task.layout).__name__))
+        journal = Journal(file, task.name)
     try:
         if journal:
             results = _resumed(task, points, journal)
@@ -106,15 +109,15 @@ def _resumed(task: Task, points: list[Point], journal: Journal) -> dict[int, Row
         if not task.answered_by(point, rows):
             continue
         try:
-            mark = task.mark(point, task.layout_at(point))
+            mark = task.mark(point, task.recipe_at(point).layout())
         except Exception:  # computing the point again records why
             continue
         if rows[0].get("layout") == mark:
             results[index] = rows
-        elif "layout" not in rows[0] and not task.options(point).keys() & {*SHARED_NAMES}:
+        elif "layout" not in rows[0] and not task.marked(point):
             unmarked[index] = [row | {"layout": mark} for row in rows]
     # A preset's parameters say all about it.
-    if unmarked and (task.layout is preset or _spot_checked(task, points, unmarked)):
+    if unmarked and (task.name == "preset" or _spot_checked(task, points, unmarked)):
         for index, rows in unmarked.items():
             journal.add(points[index], rows)
         results |= unmarked

@@ -4,58 +4,29 @@ import inspect
 import os
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from trapwidgets.design import Design
-from trapwidgets.files.journal import Rows, fingerprint
-from trapwidgets.layouts.base import Layout, checked_layout
-from trapwidgets.layouts.finite import arranged
-from trapwidgets.layouts.lattice import Lattice
-from trapwidgets.recipes.optimize import optimize
-from trapwidgets.refine.suppression.suppress import suppressed
-from trapwidgets.sweeps.laboratory import DRIVE_PARAMETERS, drive_columns, drive_rows
+from trapwidgets.files.journal import Rows, point_key
+from trapwidgets.layouts.base import Layout
+from trapwidgets.layouts.fingerprint import fingerprint
+from trapwidgets.recipes.driving import point_of
+from trapwidgets.recipes.parameters import Metres, is_switch
+from trapwidgets.recipes.recipe import DRIVE, Recipe
+from trapwidgets.recipes.sliders import Preset
+from trapwidgets.recipes.sources import Called, content_of
+from trapwidgets.recipes.steps import Memory, made
+from trapwidgets.sweeps.laboratory import drive_columns, drive_rows, is_fixed
 from trapwidgets.traps.depth import trap_depth
 from trapwidgets.traps.spurious import find_spurious
 
-SOLVER_OPTIONS = ("resolution", "patches", "signs")
-# These go to a layout function that takes them, and to the sweep otherwise.
-SHARED_NAMES = ("min_feature", "suppress", *DRIVE_PARAMETERS)
+SOLVER_OPTIONS = ("resolution", "patches", "signs")  # never go to a layout function
+_IMPLIED = ("auto_drive", "auto_bias", "gap")  # follow from the others, or change no result
 
 Point = dict[str, Any]
-
-
-def preset(
-    lattice: str = "triangular",
-    height: float | None = None,
-    ratio: float = 1,
-    tilt: float = 0,
-    strength: float = 1,
-    cover: float | None = None,
-) -> Lattice:
-    """The layout of a sweep that has no function of its own."""
-    return Lattice.preset(lattice, height, ratio, tilt, strength=strength, cover=cover)
-
-
-def array(
-    arrangement: str = "polygon",
-    count: int = 3,
-    spacing: float = 60,
-    height: float = 30,
-    ratio: float = 1,
-    tilt: float = 0,
-    cover: float | None = None,
-) -> Layout:
-    """The same if it has an `arrangement`, a `count` or a `spacing`."""
-    return arranged(arrangement, count, spacing, height, ratio, tilt, cover=cover)
-
-
-def takes(function: Callable[..., Any], name: str) -> bool:
-    parameters = inspect.signature(function).parameters
-    return name in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
 
 
 @cache
@@ -65,31 +36,71 @@ def _thread_pools() -> ThreadpoolController:
 
 @dataclass(frozen=True)
 class Task:
-    """Called with a point, it returns a row for each site."""
+    """Called with a point, which changes the `base` recipe, it returns a row for each site."""
 
-    layout: Callable[..., Layout]
+    base: Recipe
     depth: bool
     spurious: bool
-    home: int  # the process that started the sweep
+    home: int = field(default_factory=os.getpid)  # the process that started the sweep
 
-    def options(self, point: Point) -> Point:
-        """The parameters that are not the layout function's."""
-        shared = [name for name in SHARED_NAMES if name in point and not takes(self.layout, name)]
-        return {name: point[name] for name in (*SOLVER_OPTIONS, *shared) if name in point}
+    @property
+    def function(self) -> Callable[..., Layout] | None:
+        """The user's, if the layouts come from one."""
+        source = self.base.source
+        return source.function if isinstance(source, Called) else None
+
+    @property
+    def name(self) -> str:
+        """That of its layouts, as a sweep's file records it."""
+        if self.function:
+            return getattr(self.function, "__qualname__", type(self.function).__name__)
+        return "preset" if isinstance(self.base.source, Preset) else "array"
+
+    @cached_property
+    def own_names(self) -> tuple[str, ...]:
+        """The parameters that go to the recipe: all that the layout function does not take."""
+        names = [name for name in (*self.base.parameters, "patches") if name not in _IMPLIED]
+        return tuple(name for name in names if name in SOLVER_OPTIONS or not self._takes(name))
+
+    def _takes(self, name: str) -> bool:
+        parameters = inspect.signature(self.function).parameters if self.function else {}
+        return name in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
 
     def arguments(self, point: Point) -> Point:
-        """Those that are."""
-        options = self.options(point)
-        return {name: value for name, value in point.items() if name not in options}
+        """The layout function's."""
+        return {name: value for name, value in point.items() if name not in self.own_names}
 
     def drive(self, point: Point) -> Point:
         """The ion, its drive and the unit; none of them if the point names none."""
-        drive = {name: v for name, v in self.options(point).items() if name in DRIVE_PARAMETERS}
-        return {"unit": self.usual_unit} | drive if drive else {}
+        drive = {name: point[name] for name in DRIVE if name in point and name in self.own_names}
+        return {"unit": self.base.unit} | drive if drive else {}
 
-    @property
-    def usual_unit(self) -> float:
-        return 1e-6 if self.layout is array else 100e-6
+    def recipe_at(self, point: Point) -> Recipe:
+        recipe = self.base
+        if self.function:
+            recipe = replace(recipe, source=Called(self.function, self.arguments(point)))
+        drive = self.drive(point)
+        for name in self.own_names:
+            is_asked = name in point and name not in drive
+            # Setting what is there already would discard a given design, or its constraints.
+            if is_asked and not _is_same(point[name], recipe, name):
+                recipe = recipe.changed(**{name: point[name]})
+        if not drive:
+            return recipe
+        bias = drive.pop("bias", 0)
+        drive["ion"] = drive.get("ion") or recipe.ion
+        recipe = recipe.changed(auto_drive=True, bias=0 if is_switch(bias) else bias)
+        recipe = recipe.changed(auto_bias=is_switch(bias) and bool(bias), **drive)
+        is_as_before = (recipe.voltage, recipe.frequency) == (
+            self.base.voltage,
+            self.base.frequency,
+        )
+        return replace(recipe, is_chosen=self.base.is_chosen or not is_as_before)
+
+    def plain(self, point: Point) -> Point:
+        """With all lengths in layout units."""
+        real = [name for name, value in point.items() if isinstance(value, Metres)]
+        return point | {name: self.recipe_at(point).value(name) for name in real}
 
     def columns(self, point: Point) -> dict[str, str]:
         """The results, with their types in pandas."""
@@ -100,24 +111,19 @@ class Task:
             columns["spurious"] = "Int64"
         return columns | drive_columns(self.drive(point))
 
-    def layout_at(self, point: Point) -> Layout:
-        return checked_layout(self.layout(**self.arguments(point)))
+    def marked(self, point: Point) -> Point:
+        """The parameters that act after the optimum, which a layout's checksum does not cover."""
+        declared = self.base.parameters
+        later = [
+            n for n in self.own_names if n not in SOLVER_OPTIONS and declared[n].tab != "layout"
+        ]
+        plain = self.plain(point)
+        return {name: plain[name] for name in later if name in point} | self.drive(point)
 
     def mark(self, point: Point, layout: Layout) -> str:
         """Text that differs wherever the results could, though the parameters are the same."""
-        shared = {name: v for name, v in self.options(point).items() if name in SHARED_NAMES}
-        return fingerprint(layout, shared | self.drive(point))
-
-    def design(self, point: Point, layout: Layout | None = None) -> Design:
-        options = self.options(point)
-        solver = {
-            name: options[name] for name in (*SOLVER_OPTIONS, "min_feature") if name in options
-        }
-        design = optimize(layout or self.layout_at(point), **solver, progress=False)
-        suppress = options.get("suppress", False)
-        if suppress not in (False, True, "minima"):
-            raise ValueError(f'suppress must be True, False or "minima", got {suppress!r}')
-        return suppressed(design, minima=suppress == "minima") if suppress else design
+        marked = self.marked(point)
+        return fingerprint(layout, point_key(marked) if marked else "")
 
     def __call__(self, point: Point) -> Rows:
         # Workers that each start a thread on every core would slow each other down.
@@ -125,9 +131,12 @@ class Task:
         rows: Rows = [{}]
         try:
             with nullcontext() if is_alone else _thread_pools().limit(limits=1):
-                layout = self.layout_at(point)
-                design = self.design(point, layout)
-                mark = self.mark(point, layout)
+                recipe = self.recipe_at(point)
+                result = made(recipe, Memory())
+                for failure in result.failures:
+                    raise failure.error
+                design = result.design
+                mark = self.mark(point, recipe.layout())
                 rows = [
                     {"site": site, "kappa": kappa, "layout": mark}
                     for site, kappa in enumerate(design.kappa.tolist())
@@ -137,7 +146,9 @@ class Task:
                 if self.depth:
                     _add(rows, [{"depth": depth.eta} for depth in trap_depth(design)])
                 if drive := self.drive(point):
-                    _add(rows, drive_rows(design, **drive))
+                    if is_fixed(drive) and is_switch(drive.get("bias")) and drive["bias"]:
+                        raise ValueError("a bias is chosen only with the drive: give it in volts")
+                    _add(rows, drive_rows(point_of(recipe, design)))
         except Exception as error:  # the user's function may raise anything
             _add(rows, [{"error": reason_for(error)}] * len(rows))
         return rows
@@ -145,6 +156,10 @@ class Task:
     def answered_by(self, point: Point, rows: Rows) -> bool:
         """Whether rows from an earlier run hold all that is asked now. Failures are tried again."""
         return bool(rows) and all(name in row for name in self.columns(point) for row in rows)
+
+
+def _is_same(value: Any, recipe: Recipe, name: str) -> bool:
+    return content_of(value) == recipe.value(name)
 
 
 def _add(rows: Rows, more: Rows) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from trapwidgets.cells import nearest_copies
-from trapwidgets.checks import Array
+from trapwidgets.checks import Array, read_only
 from trapwidgets.curvature import has_null
 from trapwidgets.design import Design, checked_design, remembered
 from trapwidgets.errors import NoDepth
@@ -45,6 +45,9 @@ class Depth:
     neighbour: Array | None = None
     barrier: float | None = None
     barrier_saddle: Array | None = None
+
+    def __post_init__(self) -> None:
+        read_only(self.saddle, self.neighbour, self.barrier_saddle)
 
 
 _UNKNOWN = Depth(np.nan, np.full(3, np.nan))

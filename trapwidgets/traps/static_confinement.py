@@ -163,7 +163,7 @@ class StaticConfinement(Confinement):
     @cached_property
     def _others(self) -> tuple[list[int], list[int]]:
         """The other wells: those that are on an rf null, and those that are not."""
-        wells = list(other_wells(self.design, self.wells, of_rf=self.lines.any()))
+        wells = list(other_wells(self.design, self.wells, of_rf=bool(self.lines.any())))
         if self._pushing is not None or not wells:
             return wells, []
         bottoms = self.wells.bottoms[wells]

@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 
 from trapwidgets.checks import Array
-from trapwidgets.errors import NoCrystal
+from trapwidgets.errors import NoCrystal, NoImages
 from trapwidgets.ions.crystal import Crystal
 from trapwidgets.ions.equilibrium import zone_mesh
 from trapwidgets.ions.operating_point import OperatingPoint
@@ -111,7 +111,7 @@ def modes_sentences(point: OperatingPoint) -> list[str]:
         return []
     try:
         crystal = Crystal(point)
-    except NoCrystal as error:
+    except (NoCrystal, NoImages) as error:
         return [f"The modes are unknown: {error}"]
     cell = point.design.layout.cell
     hertz = crystal.frequencies if cell is None else crystal.bands(zone_mesh(cell, 6))

@@ -26,10 +26,14 @@ def readout(
     design: Design,
     traps: Sequence[Trap] | None,
     depths: Sequence[Depth] | None,
+    unit: float,
     draft: bool = False,
 ) -> str:
-    """A row of tiles. What is still None shows as pending; empty `depths` as unknown."""
-    tiles = _curvature_tiles(design, draft) | _depth_tiles(design, depths)
+    """A row of tiles. What is still None shows as pending; empty `depths` as unknown.
+
+    `unit` is in metres.
+    """
+    tiles = _curvature_tiles(design, draft) | _depth_tiles(design, depths, unit)
     name = "spurious" if design.layout.cell is None else "spurious/cell"
     tiles[name] = _PENDING if traps is None else str(sum(trap.is_null for trap in traps))
 
@@ -56,13 +60,13 @@ def _curvature_tiles(design: Design, draft: bool) -> dict[str, str]:
     }
 
 
-def _depth_tiles(design: Design, depths: Sequence[Depth] | None) -> dict[str, str]:
+def _depth_tiles(design: Design, depths: Sequence[Depth] | None, unit: float) -> dict[str, str]:
     if not depths:
         blank = _PENDING if depths is None else "–"
         return {"depth η": blank, "saddle z": blank}
     etas = [depth.eta for depth in depths]
-    heights = [depth.saddle[2] for depth in depths]
+    heights = [depth.saddle[2] * unit * 1e6 for depth in depths]
     return {
         "depth η": at_least(design, depths) + _across_sites(etas, digits=2),
-        "saddle z": _across_sites(heights, digits=3),
+        "saddle z": f"{_across_sites(heights, digits=3)} µm",
     }

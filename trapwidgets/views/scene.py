@@ -179,6 +179,8 @@ def _metal(design: Design, window: Window) -> dict[str, pv.PolyData]:
     slab = (left, right, front, back, -0.015 * window.size, -0.001 * window.size)
     rf = sketch(design)
     blocks = {"ground": pv.Box(slab, quads=False), "electrodes": flat(rf)}
+    if (cover := design.layout.cover) is not None:
+        blocks["cover"] = pv.Box((*slab[:4], cover, cover + 0.004 * window.size), quads=False)
     if named := design.layout.named_metal:
         blocks["controls"] = flat(wrapped(joined(named.values()), window.cell) - rf)
     return blocks

@@ -21,6 +21,7 @@ BLOCKS = {
     "electrodes": (RF, 1.0, "rf"),
     "ground": (GROUND, 1.0, "ground"),
     "controls": (CONTROL, 1.0, "control"),
+    "cover": (GUIDE, 0.12, "cover"),
     "ellipsoids": (TRAP, 1.0, "trap"),
     "spurious": (SPURIOUS, 1.0, "spurious null"),
     "minima": (MINIMUM, 1.0, "dimple"),

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import contourpy
@@ -12,33 +12,11 @@ from scipy import ndimage
 
 from trapwidgets.checks import Array
 from trapwidgets.files.journal import Rows
-from trapwidgets.sweeps.laboratory import is_switch
+from trapwidgets.recipes.parameters import Column, is_number
 from trapwidgets.sweeps.task import Point
 from trapwidgets.wording import number
 
 _WIDE = 20  # the largest value over the smallest, from which an axis is logarithmic
-
-
-class Column(NamedTuple):
-    """How a parameter or a result is shown: in multiples of `per`, which is called `unit`."""
-
-    name: str
-    unit: str = ""
-    per: float = 1
-    less_is_better: bool = False
-
-    @property
-    def label(self) -> str:
-        return f"{self.name} ({self.unit})" if self.unit else self.name
-
-    @property
-    def sign(self) -> int:
-        """Times this, more is better."""
-        return -1 if self.less_is_better else 1
-
-    def text(self, value: Any) -> str:
-        shown = number(value / self.per, 4) if is_number(value) else value
-        return f"{self.name} = {shown} {self.unit}".strip()
 
 
 RESULTS = {
@@ -51,10 +29,6 @@ RESULTS = {
     "frequency": Column("drive", "MHz", 1e6, less_is_better=True),
     "voltage": Column("rf", "V", less_is_better=True),
 }
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not is_switch(value)
 
 
 class _Score(NamedTuple):
@@ -143,7 +117,10 @@ class Chart:
         return {"label": self.column(name).label, "type": "log" if is_log else "linear"}
 
     def _parameter_axis(self, name: str) -> dict[str, Any]:
-        return self._axis(name, is_log=_is_geometric(self._shown(name)))
+        shown = self._shown(name)
+        is_count = all(isinstance(value, Integral) for value in self.axes[name])
+        is_whole = is_count and self.column(name).per == 1
+        return self._axis(name, is_log=_is_geometric(shown)) | {"whole": is_whole}
 
     def _result_axis(self, name: str, values: Any) -> dict[str, Any]:
         return self._axis(name, is_log=_spans_much(values))
@@ -225,15 +202,17 @@ class Chart:
         column = self.column(self.against)
         side = "at most" if column.less_is_better else "at least"
         bound = column.text(self.bound).replace("=", f"of {side}")
+        so_far = "" if len(self.results) == len(self.points) else " so far"
         if (best := self.best_within_bound()) is None:
-            return f"No point that holds its ions has a {bound}."
-        where = ", ".join(self._texts(best, self._varied()))
-        return f"The best point with a {bound} is at {where}: {', '.join(self._figures(best))}."
+            return f"No point{so_far} holds its ions and has a {bound}." if self.results else ""
+        where = ", ".join(self._texts(best, self._varied() or [self.parameter]))
+        figures = ", ".join(self._figures(best))
+        return f"The best point{so_far} with a {bound} is at {where}: {figures}."
 
     def _map(self, picked: int) -> dict[str, Any]:
         xs = self._shown(self.parameter)
         ys = self._shown(self.second)
-        through = self.place(max(picked, 0))
+        through = self.place(picked)
         others = self._varied(self.parameter, self.second)
         values = np.full((len(xs), len(ys)), np.nan)
         is_done = np.zeros(values.shape, bool)
@@ -249,18 +228,20 @@ class Chart:
         colour = self._result_axis(self.quantity, values.ravel())
         if colour["type"] == "log":
             values[values <= 0] = np.nan
-        # Until a cell is done, the nearest that is stands in for it.
+        # Until a cell is done, the nearest that is gives a guess for it.
         _, nearest = ndimage.distance_transform_edt(~is_done, return_indices=True)
-        filled = values[tuple(nearest)] if marks else values
-        return {
+        guesses = np.where(is_done, np.nan, values[tuple(nearest)] if marks else np.nan)
+        which = {"through": picked} if others else {}
+        return which | {
             "kind": "map",
             "x": self._parameter_axis(self.parameter) | {"values": xs.tolist()},
             "y": self._parameter_axis(self.second) | {"values": ys.tolist()},
             "colour": colour,
-            "cells": [list(map(_plain, row)) for row in filled.tolist()],
-            "contours": _contours(xs, ys, values, is_done, colour["type"] == "log"),
+            "cells": [list(map(_plain, row)) for row in values.tolist()],
+            "guesses": [list(map(_plain, row)) for row in guesses.tolist()],
+            "contours": _contours(xs, ys, values, colour["type"] == "log"),
             "marks": marks,
-            "caption": ", ".join(self._texts(max(picked, 0), others)),
+            "caption": ", ".join(self._texts(picked, others)),
         }
 
 
@@ -292,19 +273,8 @@ def _is_geometric(steps: Array) -> bool:
     return bool(np.ptp(ratios) < 1e-3 and values.max() > 3 * values.min())
 
 
-def _finest_done(is_done: Array) -> tuple[Array, Array]:
-    """The rows and columns of the finest grid whose points are all done, or else the corners."""
-    for stride in 2 ** np.arange(12):
-        rows, columns = (np.unique([*range(0, n, stride), n - 1]) for n in is_done.shape)
-        if is_done[np.ix_(rows, columns)].all():
-            break
-    return rows, columns
-
-
-def _contours(xs: Array, ys: Array, values: Array, is_done: Array, is_log: bool) -> list[Any]:
-    """Lines of equal value, as far as the sweep has come."""
-    rows, columns = _finest_done(is_done)
-    known = values[np.ix_(rows, columns)]
+def _contours(xs: Array, ys: Array, known: Array, is_log: bool) -> list[Any]:
+    """Lines of equal value, only between neighbouring points that are done."""
     if min(known.shape) < 2 or not np.isfinite(known).any():
         return []
     low = np.nanmin(known)
@@ -313,7 +283,7 @@ def _contours(xs: Array, ys: Array, values: Array, is_done: Array, is_log: bool)
     locator = LogLocator(subs=in_each_decade, numticks=9) if is_log else MaxNLocator(7)
     scale = np.log if is_log else np.asarray
     heights = np.ma.masked_invalid(scale(known.T))
-    lines = contourpy.contour_generator(xs[rows], ys[columns], heights)
+    lines = contourpy.contour_generator(xs, ys, heights)
     return [
         {"label": number(level), "points": np.asarray(line).tolist()}
         for level in locator.tick_values(low, high)

@@ -1,5 +1,6 @@
 """Sliders for the paper's lattices."""
 
+from functools import partial
 from typing import Any
 
 import traitlets
@@ -7,19 +8,25 @@ import traitlets
 from trapwidgets.design import Design
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.lattice import Lattice
-from trapwidgets.layouts.presets import BILAYER_HEIGHT, DEFAULT_HEIGHT, PRESETS
-from trapwidgets.recipes.sliders import FIGURES, LatticeSliders
-from trapwidgets.solve.cell_patches import DEFAULT_RESOLUTION
+from trapwidgets.layouts.presets import short_name, usual_height
+from trapwidgets.recipes.parameters import declared_in
+from trapwidgets.recipes.recipe import Recipe
+from trapwidgets.recipes.sliders import Preset
 from trapwidgets.widgets.editor import Editor
 from trapwidgets.widgets.parts import controls
-from trapwidgets.widgets.state import edits
+from trapwidgets.widgets.state.edits import FIGURES
+from trapwidgets.widgets.state.request import Request
+from trapwidgets.widgets.state.traits import traits_for
+
+_OWN = declared_in(Preset) | {"resolution": declared_in(Recipe)["resolution"]}
+_Traits: Any = traits_for(_OWN.values())
 
 
 class _Default(str):
     """A default that can be told from the same text when it is passed."""
 
 
-class Explorer(Editor):
+class Explorer(Editor, _Traits):
     """The optimal electrode of a lattice in 3D, solved again as the sliders move.
 
     Args:
@@ -27,29 +34,27 @@ class Explorer(Editor):
         resolution: as for `optimize`.
         **options: `sites`, a list of `Site` for the lattice's cell in place of its own;
             `figure`, the name of one in the paper, on top of which the other arguments apply;
-            `suppress`, `best_signs`, `min_feature`, and those of `view`.
+            `start`, a design that is opened as if from a file, likewise;
+            `cover`, `suppress`, `best_signs`, `min_feature`, and those of `view`.
 
-    All are traits too: set one, and the picture follows. `wait()` returns once it has.
+    All but `start` are traits: set one, and the picture follows. `wait()` returns once it has.
     `design` is the result, `scene` its meshes, and `error` the reason if a setting is impossible.
     """
 
-    SETTINGS = ("lattice", "height", "ratio", "tilt", "strength", "resolution")
+    SETTINGS = tuple(_OWN)
     _TITLE = "Lattice"
 
-    lattice = traitlets.Unicode()
     figure = traitlets.Unicode()
-    strength = traitlets.Float()
-    resolution = traitlets.Int()
 
     def __init__(
         self,
-        lattice: str = _Default("triangular"),
-        height: float | None = None,
-        ratio: float = 1,
-        tilt: float = 0,
+        lattice: str = _Default(Preset.lattice),
+        height: float | None = Preset.height,
+        ratio: float = Preset.ratio,
+        tilt: float = Preset.tilt,
         *,
-        strength: float = 1,
-        resolution: int = DEFAULT_RESOLUTION,
+        strength: float = Preset.strength,
+        resolution: int = _OWN["resolution"].usual,
         **options: Any,
     ) -> None:
         if isinstance(lattice, Design | Layout):
@@ -58,32 +63,20 @@ class Explorer(Editor):
                 "own, pass it to tw.ArrayExplorer; to look at a design, use tw.view."
             )
         Lattice.preset(lattice, height, ratio, tilt, strength=strength)  # names any bad argument
-        name = "bilayer" if lattice.startswith("bilayer") else str(lattice)
-        if not isinstance(lattice, _Default):
+        name = str(short_name(lattice))
+        if "figure" in options and not isinstance(lattice, _Default):
             options["lattice"] = name
-        if height is not None:
-            options["height"] = float(height)
-        options["ratio"] = float(ratio)
-        options["tilt"] = float(tilt)
-        options["strength"] = float(strength)
-        options["resolution"] = int(resolution)
-        usual_height = float(BILAYER_HEIGHT if name == "bilayer" else DEFAULT_HEIGHT)
-        start = LatticeSliders(lattice=name, height=usual_height)
-        super().__init__(edits.arranged(start), **options)
+        given: dict[str, Any] = {
+            "height": height,
+            "ratio": ratio,
+            "tilt": tilt,
+            "strength": strength,
+        }
+        options |= {key: float(value) for key, value in given.items() if value != _OWN[key].default}
+        if resolution != _OWN["resolution"].usual:
+            options["resolution"] = int(resolution)
+        super().__init__(Request(Recipe(Preset(name, usual_height(name)))), **options)
 
-    def _sliders(self) -> list[Any]:
-        strength = self._slider(
-            "strength",
-            "sublattice",
-            (0.25, 4, 0.05),
-            "The strength of the last site of the cell, relative to the others",
-        )
-        traitlets.dlink((self, "sites"), (strength, "disabled"), lambda sites: len(sites) == 1)
-        return [
-            controls.menu(self, "figure", "figure", FIGURES, other="choose one of the paper's…"),
-            controls.menu(self, "lattice", "lattice", PRESETS),
-            self._slider("height", "z/d", (0.1, 2, 0.01), "The ions' height over their spacing"),
-            *self._shape_sliders(),
-            strength,
-            self._slider("resolution", "resolution", (50, 500, 10), "Patches along a cell vector"),
-        ]
+    def _header(self) -> list[Any]:
+        choices = [("choose one of the paper's…", ""), *((name, name) for name in FIGURES)]
+        return [controls.linked(self, "figure", partial(controls.Menu, options=choices), "figure")]

@@ -1,74 +1,60 @@
 """A design in 3D, with the traits and the methods that all explorers share."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
 import pyvista as pv
-import traitlets
 
 from trapwidgets.design import Design, checked_design
 from trapwidgets.files.atomic import PathLike, replacing
 from trapwidgets.ions.operating_point import OperatingPoint
-from trapwidgets.recipes.sources import Given
+from trapwidgets.recipes.parameters import Parameter, declared_in
+from trapwidgets.recipes.recipe import Given, Recipe
 from trapwidgets.views.plots import thumbnail
 from trapwidgets.widgets.panels.page import page_of
 from trapwidgets.widgets.panels.screen import Screen
-from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.state import edits
-from trapwidgets.widgets.state.dispatcher import Dispatcher
-from trapwidgets.widgets.state.request import DriveSettings, Request
-from trapwidgets.widgets.state.units import likely_unit
+from trapwidgets.widgets.state.designer import Designer
+from trapwidgets.widgets.state.opening import opened, viewing
+from trapwidgets.widgets.state.request import Layers, Request
+from trapwidgets.widgets.state.traits import RequestBox, traits_for
+
+_SHARED = {name: each for name, each in declared_in(Recipe).items() if each.tab != "layout"}
+_Traits: Any = traits_for([*_SHARED.values(), *declared_in(Layers).values()])
 
 
-class Workbench(controls.WorkingBox):
+class Workbench(RequestBox, _Traits):
     """What `view`, `Explorer` and `ArrayExplorer` have in common.
 
     Traits, all of which are also constructor arguments:
         suppress, best_signs: show the design without spurious traps, or with the best signs.
         min_feature: the narrowest metal allowed, in layout units; 0 for no rule.
         lead, lead_azimuth: a finite array's rf lead, as for `add_lead`; a width of 0 for none.
+        gap: that of the mask, in layout units.
         minima, saddles, bonds, slice, isosurface: optional layers of the scene.
         ion, voltage, frequency, unit, bias: the operating point, in volts, hertz and metres.
         max_voltage: the limit for a drive that is chosen, in volts.
         auto_drive: show each design at the drive that `choose_drive` gives it. Setting
             `voltage` or `frequency` turns it off.
+        auto_bias: and with the bias that it chooses. Setting `bias` turns it off.
     """
 
-    # Their values are the request's: setting one edits that, and `_render` writes them back.
-    suppress = traitlets.Bool()
-    best_signs = traitlets.Bool()
-    min_feature = traitlets.Float()
-    lead = traitlets.Float()
-    lead_azimuth = traitlets.Float()
-    minima = traitlets.Bool()
-    saddles = traitlets.Bool()
-    bonds = traitlets.Bool()
-    slice = traitlets.Bool()
-    isosurface = traitlets.Bool()
-    ion = traitlets.Unicode()
-    voltage = traitlets.Float()
-    frequency = traitlets.Float()
-    unit = traitlets.Float()
-    bias = traitlets.Float()
-    max_voltage = traitlets.Float()
-    auto_drive = traitlets.Bool()
-
     _TITLE = "Trap"
-    _requested: frozenset[str] = frozenset()  # the names of those traits, once there is a request
 
     def __init__(self, request: Request, **options: Any) -> None:
-        requested = frozenset(request.values().keys() & self.trait_names())
         self.refuse_unknown(options)
+        self.on_render: Callable[[], None] = lambda: None  # for a sweep that it is part of
+        requested = frozenset(request.values().keys() & self.trait_names())
         values = {name: self._checked(name, options.pop(name)) for name in requested & {*options}}
-        self.dispatcher = Dispatcher(edits.all_changed(request, values))
+        self.dispatcher = Designer(edits.all_changed(request, values), first=request)
         super().__init__(**options)
         self._requested = requested
-        self._write_traits()
+        self._write_traits(self._requested_values())
         self._screen = Screen(
-            self, self.dispatcher, self._move, self._TITLE, self._sliders(), self._sweep_controls()
+            self, self.dispatcher, self._parameters(), self._TITLE, self._header(), self._footer()
         )
         self.viewer = self._screen.viewer
         self.tabs = self._screen.tabs
@@ -79,49 +65,32 @@ class Workbench(controls.WorkingBox):
         self.dispatcher.render = self._render
         self.dispatcher.start()
 
-    def _sliders(self) -> Sequence[ipw.Widget]:
-        """The controls of the layout."""
+    def _parameters(self) -> dict[str, Parameter]:
+        """Those that have controls."""
+        return _SHARED
+
+    def _header(self) -> Sequence[ipw.Widget]:
+        """What stands above the controls of the first tab."""
         return ()
 
-    def _sweep_controls(self) -> Sequence[ipw.Widget]:
-        """What stands below the switches."""
+    def _footer(self) -> Sequence[ipw.Widget]:
         return ()
 
-    def _checked(self, name: str, value: Any) -> Any:
-        return getattr(type(self), name).validate(self, value)
+    def _edit(self, name: str, value: Any) -> None:
+        self.dispatcher.edit(partial(edits.changed, name=name, value=value))
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in self._requested:
-            self.dispatcher.edit(
-                partial(edits.changed, name=name, value=self._checked(name, value))
-            )
-        else:
-            super().__setattr__(name, value)
-
-    def set_trait(self, name: str, value: Any) -> None:
-        if name not in self._requested:
-            super().set_trait(name, value)
-        elif value is not getattr(self, name):  # after a hold, traitlets sets each value again
-            setattr(self, name, value)
-
-    def _move(self, name: str, value: float, neighbours: Sequence[float]) -> None:
-        """A slider has moved, and will next be at one of the `neighbours`."""
-        edit, *likely_next = (
-            partial(edits.changed, name=name, value=self._checked(name, each))
-            for each in (value, *neighbours)
-        )
-        self.dispatcher.edit(edit, name, likely_next)
+    def _requested_values(self) -> dict[str, Any]:
+        request = self.dispatcher.request
+        values = request.values()
+        if not (values["sites"] or request.is_by_hand):  # the sliders' are impossible
+            del values["sites"]
+        return values
 
     def _render(self) -> None:
         if self.comm is not None:
             self._screen.render()
-            self._write_traits()
-
-    def _write_traits(self) -> None:
-        with self.hold_trait_notifications():
-            for name, value in self.dispatcher.request.values().items():
-                if name in self._requested and getattr(self, name) != value:
-                    super().set_trait(name, value)
+            self._write_traits(self._requested_values())
+            self.on_render()
 
     @property
     def design(self) -> Design:
@@ -193,8 +162,9 @@ class Workbench(controls.WorkingBox):
         self._screen.set_pin(None)
 
     def open_design(self, design: Design, name: str, remark: str = "") -> None:
-        """Show a saved design as it is, with the switches, the drive and the unit that it has."""
-        self.dispatcher.edit(partial(edits.opened, design=design, name=name, remark=remark))
+        """Show a saved design as it is, with the settings that it records."""
+        given = Given(design, f"design = tw.load({name!r})", remark)
+        self.dispatcher.edit(partial(opened, given=given, name=name))
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         bundle = super()._repr_mimebundle_(**options)
@@ -205,12 +175,6 @@ class Workbench(controls.WorkingBox):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({getattr(self, 'design', '')})"
-
-
-def viewing(design: Design) -> Request:
-    """The request for a design as it is."""
-    default = DriveSettings().unit
-    return edits.showing(Request(), Given(design), likely_unit(design.layout, default, default))
 
 
 def view(design: Design, **options: Any) -> Workbench:

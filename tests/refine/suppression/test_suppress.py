@@ -1,11 +1,11 @@
 """Removing spurious traps."""
 
 import dataclasses
+from itertools import takewhile
 
 import pytest
 
 import trapwidgets as tw
-from trapwidgets.design import before_suppression
 from trapwidgets.refine.rules.apply import with_rule
 
 preset = tw.Lattice.preset
@@ -125,3 +125,8 @@ def test_a_deepening_knows_its_constraints_too(tmp_path):
     for design in deep, tw.load(tmp_path / "deep.trap"):
         assert pins and design.workings.added_by == dict.fromkeys(pins, "deepen")
         assert before_suppression(design) == deep.constraints
+
+
+def before_suppression(design):
+    added_by = design.workings.added_by
+    return tuple(takewhile(lambda c: added_by.get(c) != "suppress_spurious", design.constraints))

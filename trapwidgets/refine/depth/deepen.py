@@ -8,7 +8,14 @@ from trapwidgets.design import Design, checked_design, is_optimised, signs_of
 from trapwidgets.errors import NoDepth, NoOptimum, NoPolygons
 from trapwidgets.progress import working_on
 from trapwidgets.refine.depth.dome import highest_dome
-from trapwidgets.refine.reports import compounded, cost_between, deepening_of, least_depth, restated
+from trapwidgets.refine.reports import (
+    compounded,
+    cost_between,
+    deepening_of,
+    least_depth,
+    recorded,
+    restated,
+)
 from trapwidgets.refine.rules.apply import UnmetRule, with_rule, without_rule
 from trapwidgets.solve.optimize import best_design
 
@@ -46,7 +53,8 @@ def deepen(design: Design, max_cost: float = 0.1) -> Design:
         if least_depth(deeper).eta > (1 + _WORTHWHILE * cost) * least_depth(design).eta:
             best = deeper
             report = replace(report, cost=compounded(report.cost, cost))
-    return restated(best, design, deepening=deepening_of(best, report), added_by="deepen")
+    result = restated(best, design, deepening=deepening_of(best, report), added_by="deepen")
+    return recorded(result, design, as_usual=False)
 
 
 def _within_cost(design: Design, max_cost: float) -> Design | None:

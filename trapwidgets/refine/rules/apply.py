@@ -16,6 +16,7 @@ from trapwidgets.design import (
     Workings,
     checked_design,
     is_optimised,
+    patches_of,
     signs_of,
 )
 from trapwidgets.errors import NoPolygons
@@ -124,7 +125,7 @@ def without_rule(design: Design) -> Design:
     """The certified optimum from which a design with a rule was made; any other as it is."""
     if design.rule is None:
         return design
-    basis = design.workings.basis or basis_for(design.layout)
+    basis = design.workings.basis or basis_for(design.layout, *patches_of(design))
     optimum = best_design(design.layout, basis, design.constraints, [signs_of(design)])
     return restated(optimum, design)
 

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from trapwidgets.errors import NoOptimum
 from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.progress import tick, working_on
 from trapwidgets.refine.notes import suppression_notes
-from trapwidgets.refine.reports import compounded, cost_between, restated, suppression_of
+from trapwidgets.refine.reports import compounded, cost_between, recorded, restated, suppression_of
 from trapwidgets.refine.rules.apply import UnmetRule, with_rule, without_rule
 from trapwidgets.refine.suppression.guard_lines import Line, lines_through
 from trapwidgets.solve.basis import Basis
@@ -19,6 +20,7 @@ from trapwidgets.solve.optimize import best_design, optimize
 from trapwidgets.traps.spurious import find_spurious
 
 DEFAULT_MARGIN = 0.02
+_MAX_COST = 0.9
 _ATTEMPTS = 8  # designs that the search looks at before it gives up
 _MAX_CONSTRAINTS = 150  # that one search adds
 _ALIKE = 0.1  # of their height and κ: traps that differ by less are taken as symmetric copies
@@ -30,8 +32,8 @@ def suppress_spurious(
     design: Design,
     *,
     margin: float = DEFAULT_MARGIN,
-    minima: bool = False,
-    max_cost: float = 0.9,
+    minima: bool | Literal["auto"] = False,
+    max_cost: float = _MAX_COST,
 ) -> Design:
     """A new optimum for the same layout without spurious nulls, as far as that is possible.
 
@@ -43,29 +45,35 @@ def suppress_spurious(
             One with a design rule keeps it, and the report of an earlier call is added to.
         margin: the least |E_z| on each line, as a fraction of the strongest that was there
             at that height or above. More costs more κ, and leaves shallower minima.
-        minima: also remove the minima that are not nulls, at a higher price.
+        minima: also remove the minima that are not nulls, at a higher price. With "auto",
+            only if that leaves no more nulls than sparing them does.
         max_cost: the largest fraction of κ to give up.
     """
     with working_on("suppress", show=None):
         result = suppressed(design, positive("margin", margin), minima, max_cost)
     report = result.suppression
-    if report and (report.remaining or (minima and report.minima)):
+    if report and (report.remaining or (minima not in (False, "auto") and report.minima)):
         warnings.warn(" ".join(suppression_notes(report, result)), stacklevel=2)
-    return result
+    as_usual = (margin, max_cost) == (DEFAULT_MARGIN, _MAX_COST) and is_optimised(design)
+    kind = "auto" if minima == "auto" else "minima" if minima else True
+    return recorded(result, design, as_usual, suppress=kind)
 
 
 def suppressed(
     design: Design,
     margin: float = DEFAULT_MARGIN,
-    minima: bool = False,
-    max_cost: float = 0.9,
+    minima: bool | Literal["auto"] = False,
+    max_cost: float = _MAX_COST,
 ) -> Design:
     """`suppress_spurious` without its progress bar and its warning."""
     if not 0 < positive("max_cost", max_cost) <= 1:
         raise ValueError(f"max_cost must be a fraction between 0 and 1, got {max_cost:g}")
     is_given = not is_optimised(checked_design(design))
     start = replace(optimize(design.layout), settings=design.settings) if is_given else design
-    best = _without_spurious(start, margin, minima, max_cost)
+    best = _without_spurious(start, margin, bool(minima), max_cost)
+    if minima == "auto" and find_spurious(best):
+        with_dimples = _without_spurious(start, margin, False, max_cost)
+        best = min(best, with_dimples, key=lambda design: len(find_spurious(design)))
 
     before = find_spurious(start)
     cost = cost_between(start, best)

@@ -1,147 +1,125 @@
 """The tab that takes a design out of the widget, and brings a saved one in."""
 
 import io
+import re
 import tempfile
 import warnings
+from collections import deque
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import ipywidgets as ipw
 import traitlets
 
-from trapwidgets.files.saved import read_design, save
-from trapwidgets.masks.writing.export import export
+from trapwidgets.files.saved import read_design
 from trapwidgets.progress import checkpoint, working_on
+from trapwidgets.recipes.listing import call_code
+from trapwidgets.recipes.recall import prints_itself
+from trapwidgets.recipes.recipe import Given
 from trapwidgets.views.summary import alert, paragraphs
-from trapwidgets.widgets.panels.page import page_of
+from trapwidgets.widgets.panels.downloads import file_name, write_design, write_mask, write_page
+from trapwidgets.widgets.panels.form import Form
 from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.parts.activity import Activity
 from trapwidgets.widgets.parts.transfer import Deliver, Download, Upload
 from trapwidgets.widgets.parts.worker import Worker
 from trapwidgets.widgets.state import edits
-from trapwidgets.widgets.state.dispatcher import Dispatcher
+from trapwidgets.widgets.state.designer import Designer
+from trapwidgets.widgets.state.opening import opened
 from trapwidgets.widgets.state.request import Request
 from trapwidgets.widgets.state.stages import Result
 
 Write = Callable[[Result, Path], str]
 """Writes a file of a result, and returns what there is to say about it."""
 
-_LEAD = "Joins the rf to the edge of the mask, and solves again with its field"
-_RULE = "The narrowest metal allowed, before the gap is taken from it; or 0"
+_FORMATS = ("gds", "dxf", "svg")
+
+
+class _Order(NamedTuple):
+    """A download that was asked for. It has its `result`, unless that was still to come."""
+
+    suffix: str
+    write: Write
+    deliver: Deliver
+    result: Result | None
 
 
 class FilesPanel(ipw.VBox):
-    """Downloads of the design and its mask, and an upload. Lengths here are in µm."""
+    """Downloads of the design and its mask, and an upload."""
 
     mask_format = traitlets.Unicode("gds")
     tiles = traitlets.Int(5)
     chip_sites = traitlets.Int(7)
-    gap = traitlets.Float(0)
-    rule = traitlets.Float(0)
-    has_lead = traitlets.Bool(False)
-    lead_width = traitlets.Float(50)
-    lead_azimuth = traitlets.Float(0)
 
-    def __init__(self, dispatcher: Dispatcher) -> None:
+    def __init__(self, dispatcher: Designer, form: Form, has_sites: bool) -> None:
         super().__init__()
         self._dispatcher = dispatcher
+        self._orders: deque[_Order] = deque()  # the first is being prepared
         self._message = controls.text()
-        self._message_is_about: Hashable = None
+        self._said: dict[str, tuple[Hashable, str]] = {}  # of each file: its subject, and HTML
         activity = Activity(self.stop)
         self.worker = Worker(self._complain, activity.report, dispatcher.lock)
-        self._tiling = ipw.VBox(self._lattice_controls())
-        self._lead_sizes = controls.row(
-            controls.entry(self, "lead_width", "width (µm)", "Of the rf lead"),
-            controls.entry(self, "lead_azimuth", "toward (°)", "From x toward y"),
+        self._tiling = ipw.VBox(self._lattice_controls(has_sites))
+        self._lead = controls.row(form.control("lead"), form.control("lead_azimuth"))
+        formats = controls.linked(
+            self, "mask_format", partial(controls.Menu, options=_FORMATS), "format"
         )
-        switch = controls.switch(self, "has_lead", "Add an rf lead", _LEAD)
-        self._lead = ipw.VBox([switch, self._lead_sizes])
-        self._is_rendering = False
         self.children = [
             controls.row(
-                Download("Download the design", partial(self._download, "design.trap", _saved)),
+                Download("Download the design", partial(self._order, "trap", write_design)),
                 Upload("Open a design", ".trap", self._open, self._complain),
             ),
             self._tiling,
-            controls.menu(self, "mask_format", "format", ("gds", "dxf", "svg")),
-            controls.row(
-                controls.entry(self, "gap", "gap (µm)", "The gap between electrodes in the mask"),
-                controls.entry(self, "rule", "feature (µm)", _RULE),
-            ),
+            formats,
+            controls.row(form.control("gap"), form.control("min_feature")),
+            form.switch("lead"),
             self._lead,
             controls.row(
-                Download("Download the mask", self._download_mask),
-                Download("Download the 3D page", partial(self._download, "trap.html", _page)),
+                Download("Download the mask", self._order_mask),
+                Download("Download the 3D page", partial(self._order, "html", write_page)),
             ),
             activity,
             self._message,
         ]
-        self.observe(self._type_rule, "rule")
-        self.observe(self._set_lead, ["has_lead", "lead_width", "lead_azimuth"])
-        self.observe(lambda _: self.render(dispatcher.request), ["tiles", "gap", "mask_format"])
+        self.observe(lambda _: self.render(dispatcher.request), ["tiles", "mask_format"])
 
-    def _lattice_controls(self) -> list[Any]:
+    def _lattice_controls(self, has_sites: bool) -> list[Any]:
         hint = "Lattice cells along each side of the mask"
-        tiles = controls.slider(self, "tiles", "cells a side", (1, 20, 1), hint)
-        if self._dispatcher.request.sliders is None:
+        tiles = controls.linked(self, "tiles", controls.Slider, "cells a side", hint, (1, 20, 1))
+        if not has_sites:
             return [tiles]
         advice = controls.text()
         advice.value = paragraphs(["A tiling rarely traps. Optimise a finite piece first:"])
+        hint = "In the finite piece"
         offer = controls.row(
-            controls.slider(self, "chip_sites", "sites", (1, 91, 1), "In the finite piece"),
+            controls.linked(self, "chip_sites", controls.Slider, "sites", hint, (1, 91, 1)),
             controls.button("Make a chip", self._make_chip, "Optimises them as a finite array"),
         )
         return [advice, offer.add_class("tw-offer"), tiles]
 
     def render(self, request: Request) -> None:
-        self.rule = _rule_of(request)
-        is_lattice = self._dispatcher.shown.design.layout.cell is not None
-        self._tiling.layout.display = None if is_lattice else "none"
-        self._lead.layout.display = "none" if is_lattice and not request.switches.lead else None
-        self._lead_sizes.layout.display = None if request.switches.lead else "none"
-        self._show_lead(request)
-        if self._subject(request) != self._message_is_about:
-            self._message.value = ""
-
-    def _show_lead(self, request: Request) -> None:
-        switches = request.switches
-        self._is_rendering = True
-        try:
-            self.has_lead = bool(switches.lead)
-            self.lead_azimuth = switches.lead_azimuth
-            if switches.lead:
-                self.lead_width = float(f"{switches.lead * request.drive.unit * 1e6:.10g}")
-        finally:
-            self._is_rendering = False
-
-    def _set_lead(self, _: Any) -> None:
-        with self._dispatcher.lock:
-            if not self._is_rendering:
-                width = self.has_lead * self.lead_width * 1e-6 / self._dispatcher.request.drive.unit
-                values = {"lead": float(f"{width:.12g}"), "lead_azimuth": self.lead_azimuth}
-                self._dispatcher.edit(partial(edits.all_changed, values=values))
+        controls.set_visible(self._tiling, self._dispatcher.shown.design.layout.cell is not None)
+        controls.set_visible(self._lead, request.recipe.is_on("lead"))
+        if self._said:
+            subject = self._subject(request)
+            self._said = {key: said for key, said in self._said.items() if said[0] == subject}
+        self._message.value = "".join(html for _, html in self._said.values())
 
     def _subject(self, request: Request) -> Hashable:
         """All that the report of a mask depends on."""
-        mask = self.tiles, self.gap, self.mask_format
-        return request.source, request.switches, request.drive.unit, mask
+        recipe = request.recipe
+        return recipe.making, recipe.unit, recipe.gap, self.tiles, self.mask_format
 
-    def _say(self, html: str, request: Request) -> None:
+    def _say(self, topic: str, html: str, request: Request) -> None:
         with self._dispatcher.lock:
-            self._message_is_about = self._subject(request)
-            self._message.value = html
+            self._said[topic] = self._subject(request), html
             self.render(self._dispatcher.request)
 
-    def _complain(self, error: Exception) -> None:
-        self._say(alert(error), self._dispatcher.request)
-
-    def _type_rule(self, change: Any) -> None:
-        if change.new != _rule_of(self._dispatcher.request):
-            self._dispatcher.edit(partial(edits.ruled, metres=change.new * 1e-6))
+    def _complain(self, error: Exception, topic: str = "refusal") -> None:
+        self._say(topic, alert(error), self._dispatcher.request)
 
     def _make_chip(self) -> None:
         try:
@@ -151,26 +129,46 @@ class FilesPanel(ipw.VBox):
 
     def _open(self, file: io.BytesIO, name: str) -> None:
         design = read_design(file, name)
-        self._message.value = ""
-        self._dispatcher.edit(partial(edits.opened, design=design, name=name))
+        given = Given(design) if prints_itself(design) else Given(design, _kept(file, name))
+        with self._dispatcher.lock:
+            self._said.clear()
+            self._dispatcher.edit(partial(opened, given=given, name=name))
 
     def stop(self) -> None:
-        self.worker.submit(None)
+        with self._dispatcher.lock:
+            self.worker.submit(None)
+            while self._orders:
+                self._orders.popleft().deliver("", None)
 
-    def _download_mask(self, deliver: Deliver) -> None:
-        write = partial(_mask, tiles=self.tiles, gap=self.gap * 1e-6)
-        self._download(f"mask.{self.mask_format}", write, deliver)
+    def _order_mask(self, deliver: Deliver) -> None:
+        self._order(self.mask_format, partial(write_mask, tiles=self.tiles), deliver)
 
-    def _download(self, name: str, write: Write, deliver: Deliver) -> None:
-        def job() -> None:
+    def _order(self, suffix: str, write: Write, deliver: Deliver) -> None:
+        dispatcher = self._dispatcher
+        with dispatcher.lock:
+            result = dispatcher.shown if dispatcher.is_done and not dispatcher.error else None
+            self._orders.append(_Order(suffix, write, deliver, result))
+            if len(self._orders) == 1:
+                self.worker.submit(self._prepare_all)
+
+    def _prepare_all(self) -> None:
+        """One after the other, so that none is dropped for a later one."""
+        while True:
+            with self._dispatcher.lock:
+                checkpoint()
+                order = self._orders[0]
+            name = ""
             content = None
             try:
-                with working_on(f"Preparing {name}"):
-                    content = self._written(name, write)
-            finally:
-                deliver(name, content)
-
-        self.worker.submit(job)
+                with working_on(f"Preparing the .{order.suffix} file"):
+                    name, content = self._written(order)
+            except Exception as error:  # the next may well succeed
+                self._complain(error, order.suffix)
+            with self._dispatcher.lock:
+                checkpoint()
+                self._orders.popleft().deliver(name, content)
+                if not self._orders:
+                    return
 
     def _finished(self) -> Result:
         """The result of the latest request, once it is there."""
@@ -183,8 +181,9 @@ class FilesPanel(ipw.VBox):
                     raise ValueError(f"the present setting has no design: {dispatcher.error}")
                 return dispatcher.shown
 
-    def _written(self, name: str, write: Write) -> bytes:
-        result = self._finished()
+    def _written(self, order: _Order) -> tuple[str, bytes]:
+        result = order.result or self._finished()
+        name = file_name(result, order.suffix)
         with (
             tempfile.TemporaryDirectory() as folder,
             warnings.catch_warnings(record=True) as caught,
@@ -192,45 +191,21 @@ class FilesPanel(ipw.VBox):
             warnings.simplefilter("always")
             path = Path(folder, name)
             try:
-                said = write(result, path)
+                said = order.write(result, path)
             except ValueError as error:
                 raise ValueError(str(error).replace(str(path), name)) from None
             warned = [str(warning.message) for warning in caught]
             for text in warned:  # the report repeats its own warning
                 said = said.replace(text, "")
-            self._say("".join(map(alert, warned)) + paragraphs([said.strip()]), result.request)
-            return path.read_bytes()
+            html = "".join(map(alert, warned)) + paragraphs([said.strip()])
+            self._say(order.suffix, html, result.request)
+            return name, path.read_bytes()
 
 
-def _rule_of(request: Request) -> float:
-    """In µm."""
-    metres = request.rule_in_metres
-    if metres is None:
-        metres = request.switches.min_feature * request.drive.unit
-    return float(f"{metres * 1e6:.10g}") if metres == metres else 0
-
-
-def _saved(result: Result, path: Path) -> str:
-    save(replace(result.design, settings=result.request.drive.settings), path)
-    return "Open it again here, or with tw.load. It has the ion, the drive and the unit."
-
-
-def _page(result: Result, path: Path) -> str:
-    path.write_text(page_of(result), "utf-8")
-    return "That page opens in any browser, without Python or a network."
-
-
-def _mask(result: Result, path: Path, tiles: int, gap: float) -> str:
-    """`gap` is in metres."""
-    design = result.design
-    unit = result.request.drive.unit
-    cells = (1, 1) if design.layout.cell is None else (tiles, tiles)
-    report = export(design, path, unit, cells=cells, gap=gap / unit)
-    rule = _rule_of(result.request)
-    if gap and report.narrowest < rule:
-        warnings.warn(
-            f"The gap takes from the metal: for features of {rule:g} µm on the mask, "
-            f"ask for {rule + gap * 1e6:g} µm.",
-            stacklevel=1,
-        )
-    return f"{report} One unit is {unit * 1e6:g} µm (see Drive)."
+def _kept(file: io.BytesIO, name: str) -> str:
+    """The Python that loads a copy of an upload. That is in a new folder, and outlasts us."""
+    plain_name = re.sub(r"[^\w.-]+", "-", name)[-60:].strip(".-") or "design.trap"
+    copy = Path(tempfile.mkdtemp(prefix="trapwidgets-"), plain_name)
+    copy.write_bytes(file.getvalue())
+    comment = "# A temporary copy of the file that you opened. To keep this code, name your own."
+    return f"{comment}\ndesign = {call_code('tw.load', repr(str(copy)))}"

@@ -30,7 +30,7 @@ _PAGE = """<!DOCTYPE html>
 
 
 def page_of(result: Result) -> str:
-    drive = result.request.drive
+    drive = result.request.recipe
     picture = packed(result.picture, 1)
     state = json.dumps(
         {"picture": picture, "unit": drive.unit},

@@ -53,7 +53,7 @@ class Pin(ipw.Box):
 def _viewer_of(result: Result) -> Viewer:
     viewer = Viewer()
     viewer.title = "pinned"
-    viewer.show(result.picture, result.request.drive.unit)
+    viewer.show(result.picture, result.request.recipe.unit)
     return viewer
 
 

@@ -2,40 +2,35 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import ipywidgets as ipw
 import traitlets
 
+from trapwidgets.recipes.parameters import Parameter, declared_in
 from trapwidgets.refine.notes import rule_note
 from trapwidgets.views.summary import alert, paragraphs
 from trapwidgets.widgets.panels.code import CodePanel
 from trapwidgets.widgets.panels.drive import DrivePanel
 from trapwidgets.widgets.panels.files import FilesPanel
+from trapwidgets.widgets.panels.form import Form
 from trapwidgets.widgets.panels.launcher import Launcher
 from trapwidgets.widgets.panels.pin import Pin
 from trapwidgets.widgets.panels.sites import SitesPanel
 from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.parts.activity import Activity
-from trapwidgets.widgets.parts.slider_link import Move
 from trapwidgets.widgets.parts.viewer import Viewer
 from trapwidgets.widgets.state import edits
-from trapwidgets.widgets.state.dispatcher import Dispatcher
+from trapwidgets.widgets.state.designer import Designer
 from trapwidgets.widgets.state.judgement import Remedy
-from trapwidgets.widgets.state.request import Request
+from trapwidgets.widgets.state.request import Layers, Request
 from trapwidgets.widgets.state.stages import Result
 from trapwidgets.widgets.state.units import micrometres
 
-_SWITCHES = {
-    "suppress": ("Remove spurious traps", "And the dimples, if it can"),
-    "best_signs": ("Choose the best signs", "Tries each site's curvature negated"),
-}
-_LAYERS = {
-    "saddles": "Escape saddles",
-    "minima": "Dimples: minima that are not nulls",
-    "bonds": "Bonds, lighter for higher frequency",
-    "slice": "Slice of the pseudopotential",
-    "isosurface": "Isosurface at 90 % of the depth",
-}
+_BY_HAND = (
+    "The sites are your own. The sliders change all of them, and a menu or the number of ions "
+    "starts afresh. Undo brings them back."
+)
 _OLD = '<p class="tw-old-note">The picture and the figures are those of an earlier setting.</p>'
 _GO_ON = Remedy("Go on")
 
@@ -46,25 +41,28 @@ class Screen:
     Args:
         owner: the widget whose traits the controls follow.
         dispatcher: whose state is shown, and which the buttons act on.
-        move: is told of the sliders' moves.
-        title, sliders, footer: the first tab's.
+        parameters: those that have controls.
+        title, header, footer: the first tab's.
     """
 
     def __init__(
         self,
         owner: traitlets.HasTraits,
-        dispatcher: Dispatcher,
-        move: Move,
+        dispatcher: Designer,
+        parameters: Mapping[str, Parameter],
         title: str,
-        sliders: Sequence[ipw.Widget],
+        header: Sequence[ipw.Widget],
         footer: Sequence[ipw.Widget],
     ) -> None:
         self._dispatcher = dispatcher
+        self._form = Form(parameters, dispatcher.request.recipe, self._set)
         self.viewer = Viewer()
         self.pin = Pin()
-        self.files = FilesPanel(dispatcher)
-        self.sites = SitesPanel(dispatcher, self.viewer) if sliders else None
-        self._drive = DrivePanel(owner, move, self.choose_drive)
+        has_sites = owner.has_trait("sites")
+        self.files = FilesPanel(dispatcher, self._form, has_sites)
+        self.sites = SitesPanel(dispatcher, self.viewer) if has_sites else None
+        typed_ion = controls.linked(owner, "ion", controls.Words, "or type", parameters["ion"].hint)
+        self._drive = DrivePanel(self._form, typed_ion, self.choose_drive)
         self.launcher = Launcher(dispatcher.edit, lambda: self.sites.chosen if self.sites else 0)
         self._code = CodePanel()
         self._readout = controls.text().add_class("tw-figures")
@@ -78,11 +76,13 @@ class Screen:
         activity = Activity(dispatcher.stop)
         dispatcher.report = activity.report
 
-        switches = [controls.switch(owner, name, *look) for name, look in _SWITCHES.items()]
-        layers = [controls.switch(owner, name, label) for name, label in _LAYERS.items()]
-        self.tabs = _tabs(
+        layers = [
+            controls.linked(owner, name, controls.Switch, declared.label)
+            for name, declared in declared_in(Layers).items()
+        ]
+        self.tabs = controls.tabs(
             {
-                title: ipw.VBox([*sliders, controls.row(*switches), *footer]),
+                title: ipw.VBox([*header, *self._form.layout_tab(), *footer]),
                 "Drive": self._drive,
                 "Sites": self.sites,
                 "Layers": ipw.VBox([*layers, self.launcher]),
@@ -108,16 +108,17 @@ class Screen:
         judgement = None if is_old else shown.judgement
 
         with self.viewer.hold_sync():
-            self.viewer.show(shown.picture, shown.request.drive.unit)
+            self.viewer.show(shown.picture, shown.request.recipe.unit)
             self.viewer.old = is_old
             self.viewer.busy = self._activity()
         self._readout.value = shown.readout
         self._verdict.value = self._verdict_html()
         remedy = self._offered()
-        self._remedy.layout.display = None if remedy else "none"
+        controls.set_visible(self._remedy, remedy)
         self._remedy.description = remedy.label if remedy else ""
         self._status.value = "" if is_old else _remarks_html(shown)
         self._changes.value = self.pin.changes(shown.design, judgement)
+        self._form.render(request.recipe)
         self._drive.render(judgement)
         self.launcher.render(None if is_old else shown.flight)
         self._code.render(request, shown, is_old)
@@ -128,6 +129,10 @@ class Screen:
         self._redo.disabled = not dispatcher.history.future
         self._pin.description = "Unpin" if self.pin.kept else "Pin this design"
         self._pin.disabled = not (self.pin.kept or judgement)
+
+    def _set(self, name: str, value: Any, beside: Sequence[Any]) -> None:
+        edit, *likely_next = (partial(edits.typed, name=name, value=v) for v in (value, *beside))
+        self._dispatcher.edit(edit, name if beside else "", likely_next)
 
     def _activity(self) -> str:
         dispatcher = self._dispatcher
@@ -145,7 +150,10 @@ class Screen:
         if dispatcher.trouble:
             return alert(dispatcher.trouble) + note
         judgement = dispatcher.shown.judgement
-        return note or (judgement.verdict if judgement else paragraphs(["The verdict follows…"]))
+        if note or judgement is None:
+            return note or paragraphs(["The verdict follows…"])
+        warning = dispatcher.shown.warning
+        return alert(warning) + judgement.verdict if warning else judgement.verdict
 
     def _offered(self) -> Remedy | None:
         """What the button beside the verdict does."""
@@ -183,18 +191,15 @@ class Screen:
         self.set_pin(None if self.pin.kept else self._dispatcher.shown)
 
 
-def _tabs(panels: Mapping[str, ipw.Widget | None]) -> ipw.Tab:
-    present = {title: panel for title, panel in panels.items() if panel is not None}
-    return ipw.Tab(list(present.values()), titles=list(present))
-
-
 def _remarks_html(shown: Result) -> str:
     """What there is to say about the design, with its rule in µm as the Files tab takes it."""
-    length_text: Callable[[float], str] = partial(micrometres, unit=shown.request.drive.unit)
+    length_text: Callable[[float], str] = partial(micrometres, unit=shown.request.recipe.unit)
     design = shown.design
     notes = list(design.notes)
     if design.rule and rule_note(design.rule) in notes:
         notes[notes.index(rule_note(design.rule))] = rule_note(design.rule, length_text)
-    remarks = [*shown.variant.remarks, *shown.remarks, *notes]
-    failures = [alert(failure.worded(length_text)) for failure in shown.variant.failures]
+    request = shown.request
+    caption = request.picked.caption if request.picked else _BY_HAND * request.is_by_hand
+    remarks = [caption, *shown.made.remarks, *shown.remarks, *notes]
+    failures = [alert(failure.worded(length_text)) for failure in shown.made.failures]
     return "".join(failures) + paragraphs(filter(None, remarks))

@@ -1,6 +1,7 @@
 """The tab for one site at a time, and the edits that come from the top view."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
@@ -11,16 +12,19 @@ from trapwidgets.cells import nearest_distance, shortest
 from trapwidgets.checks import Array, finite_array
 from trapwidgets.layouts.presets import shape_of, trap_shape
 from trapwidgets.layouts.site import Site
+from trapwidgets.recipes.parameters import declared_in
+from trapwidgets.recipes.sliders import Preset
 from trapwidgets.views.summary import alert, paragraphs
 from trapwidgets.views.window import Window
 from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.parts.viewer import Viewer
 from trapwidgets.widgets.state import edits
-from trapwidgets.widgets.state.dispatcher import Dispatcher
+from trapwidgets.widgets.state.designer import Designer
 from trapwidgets.widgets.state.request import Request
 from trapwidgets.widgets.state.units import unit_name
 
 _FIELDS = ("x", "y", "z", "ratio", "tilt", "turn", "strength")
+_SHAPE = declared_in(Preset)
 _HELP = (
     "In the top view, drag a site, double-click to add one, and right-click to remove one. "
     "Or Tab to a site: arrows move it, Page Up and Down change its height, "
@@ -34,7 +38,7 @@ class SitesPanel(ipw.VBox):
     chosen = traitlets.Int(0)
     x, y, z, ratio, tilt, turn, strength = (traitlets.Float() for _ in _FIELDS)
 
-    def __init__(self, dispatcher: Dispatcher, viewer: Viewer) -> None:
+    def __init__(self, dispatcher: Designer, viewer: Viewer) -> None:
         super().__init__()
         self._dispatcher = dispatcher
         self._shown: dict[str, float] = {}  # a trait that differs from these was set by the user
@@ -43,16 +47,25 @@ class SitesPanel(ipw.VBox):
         self._heading = controls.text()
         self._menu = ipw.Dropdown(description="site", style={"description_width": "88px"})
         self.render(dispatcher.request)
+        linked = partial(controls.linked, self)
         self.children = [
             controls.row(
                 self._menu, controls.button("Add", self.add), controls.button("Remove", self.remove)
             ),
             self._heading,
-            controls.row(*(controls.entry(self, name, name) for name in "xyz")).add_class("tw-xyz"),
-            controls.slider(self, "ratio", "ratio", (0.1, 4, 0.05), "r in diag(−r, −1, 1 + r)"),
-            controls.slider(self, "tilt", "tilt (°)", (0, 90, 1.0), "Leans the strong axis"),
-            controls.slider(self, "turn", "turn (°)", (0, 360, 1.0), "Turns the trap about z"),
-            controls.slider(self, "strength", "strength", (0.25, 4, 0.05), "Scales its curvature"),
+            controls.row(*(linked(name, controls.Entry, name) for name in "xyz")).add_class(
+                "tw-xyz"
+            ),
+            linked("ratio", controls.Slider, "ratio", _SHAPE["ratio"].hint, _SHAPE["ratio"].span),
+            linked("tilt", controls.Slider, "tilt (°)", _SHAPE["tilt"].hint, _SHAPE["tilt"].span),
+            linked("turn", controls.Slider, "turn (°)", "Turns the trap about z", (0, 360, 1)),
+            linked(
+                "strength",
+                controls.Slider,
+                "strength",
+                "Scales its curvature",
+                _SHAPE["strength"].span,
+            ),
             self._message,
         ]
         self.observe(lambda _: self.render(dispatcher.request), "chosen")
@@ -67,7 +80,7 @@ class SitesPanel(ipw.VBox):
             self.chosen = change.new
 
     def render(self, request: Request) -> None:
-        if not (sites := request.sites):
+        if not (sites := request.recipe.source.sites):
             return
         chosen = min(self.chosen, len(sites) - 1)
         if len(self._menu.options) != len(sites):
@@ -76,7 +89,7 @@ class SitesPanel(ipw.VBox):
         self._shown = self._described(sites[chosen])
         for name, value in self._shown.items():
             setattr(self, name, value)
-        unit = unit_name(request.drive.unit)
+        unit = unit_name(request.recipe.unit)
         self._heading.value = paragraphs(
             [f"Its place, in {'' if unit == 'µm' else 'units of '}{unit}:"]
         )
@@ -98,7 +111,7 @@ class SitesPanel(ipw.VBox):
         return factor * trap_shape(self.ratio, self.tilt, self.turn)
 
     def _change(self, change: Any) -> None:
-        sites = list(self._dispatcher.request.sites)
+        sites = list(self._dispatcher.request.recipe.source.sites)
         if change.new == self._shown.get(change.name) or not sites:
             return
         site = sites[self.chosen]
@@ -127,8 +140,10 @@ class SitesPanel(ipw.VBox):
     def _sites(self) -> list[Site]:
         """After an impossible edit, the next starts from what is shown."""
         dispatcher = self._dispatcher
-        is_refused = dispatcher.is_refused or not dispatcher.request.sites
-        return list((dispatcher.shown.request if is_refused else dispatcher.request).sites)
+        is_refused = dispatcher.is_refused or not dispatcher.request.recipe.source.sites
+        return list(
+            (dispatcher.shown.request if is_refused else dispatcher.request).recipe.source.sites
+        )
 
     def edit(self, action: str, site: int | None = None, to: Any = None, by: Any = None) -> None:
         """A message from the picture: `to` is a place (x, y), and `by` a step (x, y, z)."""
@@ -162,8 +177,7 @@ class SitesPanel(ipw.VBox):
         self.chosen = len(sites)
 
     def _room(self, sites: list[Site], model: Site) -> Array:
-        frame = self._dispatcher.request.frame
-        cell = frame.layout.cell if frame else None
+        cell = self._dispatcher.shown.design.layout.cell
         places = np.array([site.position for site in sites])
         if cell is None:
             reach = min(nearest_distance(places, None), 2 * abs(model.position[2]) or 1)

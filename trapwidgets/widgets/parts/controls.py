@@ -1,84 +1,146 @@
-"""Sliders, menus and switches that follow a widget's traits."""
+"""Sliders, boxes, menus and switches. Each is told what to `show`, and tells what the user sets."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import ipywidgets as ipw
 import traitlets
 
-from trapwidgets.widgets.parts.slider_link import Move, SliderLink
-from trapwidgets.widgets.parts.worker import Worker
+from trapwidgets.recipes.parameters import Span, tidy
 
-Span = tuple[float, float, float]
-"""A slider's least value, its most, and its step."""
-
-
-def _look(description: str, hint: str) -> dict[str, Any]:
-    return {
-        "description": description,
-        "tooltip": hint or description,
-        "style": {"description_width": "88px"},
-        "layout": {"width": "auto"},
-    }
+Take = Callable[[Any], object]
+"""Is given what the user has set. It has the control show the outcome, before it returns."""
 
 
-def _bind(
-    owner: traitlets.HasTraits,
-    name: str,
-    control: Any,
-    nearest: Callable[[Any], Any],
-    meant: Callable[[Any], Any] = lambda value: value,
-) -> Any:
-    """Keep a trait and a control together. The trait may hold what the control cannot."""
+class _Control(traitlets.HasTraits):
+    """What the user sets stays only if it is then shown, so a refused value never stands."""
 
-    def to_control(_: Any = None) -> None:
-        control.value = nearest(getattr(owner, name))
+    value: Any
 
-    def to_trait(change: Any) -> None:
-        if change.new != nearest(getattr(owner, name)):
-            setattr(owner, name, meant(change.new))
-            to_control()
+    def __init__(self, take: Take, label: str = "", hint: str = "", **options: Any) -> None:
+        look: dict[str, Any] = {"layout": {"width": "auto"}}
+        if not isinstance(self, ipw.Box):  # the browser fails to draw a box with a tooltip
+            look |= {"tooltip": hint or label, "style": {"description_width": "88px"}}
+        super().__init__(description=label, **look | options)
+        self._take = take
+        self._shown = self.value
+        self.observe(self._changed, "value")
 
-    to_control()
-    owner.observe(to_control, name)
-    control.observe(to_trait, "value")
+    def show(self, value: Any) -> None:
+        self._shown = value
+        self.value = value
+
+    def _changed(self, change: Any) -> None:
+        if change.new != self._shown:
+            try:
+                self._take(change.new)
+            finally:
+                self.value = self._shown
+
+
+class Switch(_Control, ipw.Checkbox):
+    def __init__(self, take: Take, label: str, hint: str = "") -> None:
+        super().__init__(take, label, hint, indent=False)
+
+
+class Words(_Control, ipw.Text):
+    """A box for a text, which is taken on Enter."""
+
+    def __init__(self, take: Take, label: str, hint: str = "") -> None:
+        super().__init__(take, label, hint, continuous_update=False)
+
+
+class Entry(_Control, ipw.FloatText):
+    """A box for a number, which is taken on Enter."""
+
+    def show(self, value: float) -> None:
+        if math.isfinite(value):  # the browser takes no others
+            super().show(tidy(value))
+
+
+class Menu(_Control, ipw.Dropdown):
+    options: Any
+
+    def show(self, value: Any, choices: Iterable[Any] | None = None) -> None:
+        """`choices` are values, or their labels by value. A `value` that they lack is added."""
+        if choices is not None:
+            labels = choices if isinstance(choices, Mapping) else {c: str(c) for c in choices}
+            entries = {**labels, value: labels.get(value, str(value))}
+            options = tuple((label, choice) for choice, label in entries.items())
+            if options != self.options:
+                self._shown = options[0][1]  # which new options select
+                self.options = options
+        super().show(value)
+
+
+class _Handle(_Control, ipw.IntSlider):
+    """It counts steps, since the browser rounds any other value and sends that back as a move."""
+
+
+class Slider(_Control, ipw.HBox):
+    """A handle for the values of a `span`, and a box that takes any other as it is typed.
+
+    Attributes:
+        beside: while the handle's move is taken, the values to which it may move next.
+    """
+
+    description = traitlets.Unicode()
+    disabled = traitlets.Bool()
+    value = traitlets.Float()
+
+    def __init__(self, take: Take, label: str, hint: str, span: Span) -> None:
+        self._least, most, self._step = span
+        steps = round((most - self._least) / self._step)
+        self.handle = _Handle(self._moved, label, hint, max=steps, readout=False)
+        self._box = Entry(self._typed, hint=hint or label)
+        self.beside: list[float] = []
+        super().__init__(take, label, hint, children=[self.handle, self._box])
+        self.add_class("tw-slider")
+        self.handle.layout.flex = "1 1 0"
+        self.handle.layout.min_width = "0"
+        self._box.layout.flex = "none"
+        self._box.layout.width = "68px"
+        for part, name in (
+            (self.handle, "description"),
+            (self.handle, "disabled"),
+            (self._box, "disabled"),
+        ):
+            traitlets.dlink((self, name), (part, name))
+
+    def _at(self, step: int) -> float:
+        return tidy(self._least + step * self._step)
+
+    def _typed(self, value: float) -> None:
+        self.value = value
+
+    def _moved(self, step: int) -> None:
+        onward = 1 if self._at(step) > self.value else -1
+        steps = step + onward, step - onward
+        self.beside = [self._at(each) for each in steps if 0 <= each <= self.handle.max]
+        try:
+            self.value = self._at(step)
+        finally:
+            self.beside = []
+
+    def show(self, value: float) -> None:
+        if math.isfinite(value):
+            super().show(tidy(value))
+            step = round((value - self._least) / self._step)
+            self.handle.show(min(max(step, 0), self.handle.max))
+            self._box.show(float(f"{value:.6g}"))
+
+
+def linked(owner: traitlets.HasTraits, name: str, kind: Callable[..., Any], *look: Any) -> Any:
+    """A control of this `kind` for a trait."""
+    control = kind(lambda value: setattr(owner, name, as_trait(value)), *look)
+
+    def as_trait(value: Any) -> Any:
+        return round(value) if isinstance(owner.traits()[name], traitlets.Int) else value
+
+    control.show(getattr(owner, name))
+    owner.observe(lambda _: control.show(getattr(owner, name)), name)
     return control
-
-
-def slider(
-    owner: traitlets.HasTraits,
-    name: str,
-    description: str,
-    span: Span,
-    hint: str = "",
-    move: Move | None = None,
-) -> Any:
-    """A slider that also shows any value set from code. Its moves go to `move`, or to the trait."""
-    least, most, step = span
-    kind = ipw.IntSlider if isinstance(step, int) else ipw.FloatSlider
-    control = kind(min=least, max=most, step=step, **_look(description, hint))
-    SliderLink(owner, name, control, move)
-    return control
-
-
-def menu(
-    owner: traitlets.HasTraits,
-    name: str,
-    description: str,
-    options: Collection[str],
-    hint: str = "",
-    other: str | None = None,
-) -> Any:
-    """A menu. While the trait is none of the `options`, it shows the entry `other`."""
-    entries = [*options] if other is None else [other, *options]
-    control = ipw.Dropdown(options=entries, **_look(description, hint))
-    return _bind(
-        owner,
-        name,
-        control,
-        lambda value: value if value in options else other,
-        lambda entry: getattr(owner, name) if entry == other else entry,
-    )
 
 
 def button(description: str, action: Callable[[], object], hint: str = "") -> Any:
@@ -92,67 +154,20 @@ def row(*parts: Any) -> Any:
     return ipw.HBox(parts).add_class("tw-row")
 
 
+def pairs(*parts: Any) -> Any:
+    """Controls in two columns, which close up as some are hidden."""
+    return ipw.Box(parts).add_class("tw-pairs")
+
+
 def text() -> Any:
     return ipw.HTML().add_class("tw-text")
 
 
-def switch(owner: traitlets.HasTraits, name: str, description: str, hint: str = "") -> Any:
-    control = ipw.Checkbox(
-        description=description, tooltip=hint, indent=False, layout={"width": "auto"}
-    )
-    return _bind(owner, name, control, bool)
+def tabs(panels: Mapping[str, Any]) -> Any:
+    """Those of the panels that are not None, by their titles."""
+    present = {title: panel for title, panel in panels.items() if panel is not None}
+    return ipw.Tab(list(present.values()), titles=list(present))
 
 
-def entry(
-    owner: traitlets.HasTraits, name: str, description: str, hint: str = "", *, per: float = 1
-) -> Any:
-    """A box for a text, or for a number in multiples of `per`; taken on Enter."""
-    look = _look(description, hint) | {"continuous_update": False}
-    if isinstance(getattr(owner, name), str):
-        return _bind(owner, name, ipw.Text(**look), str)
-    return _bind(
-        owner,
-        name,
-        ipw.FloatText(**look),
-        lambda value: float(f"{value / per:.12g}"),
-        lambda value: value * per,
-    )
-
-
-class WorkingBox(ipw.Box):
-    """A box whose `workers` stop, and whose parts close, when it is closed."""
-
-    workers: Sequence[Worker] = ()
-
-    def __init__(self, **traits: Any) -> None:
-        self.refuse_unknown(traits)
-        super().__init__(**traits)
-
-    def refuse_unknown(self, names: Iterable[str]) -> None:
-        if unknown := set(names) - set(self.trait_names()):
-            raise TypeError(f"{type(self).__name__} has no setting {unknown.pop()!r}")
-
-    def wait(self, timeout: float | None = None) -> None:
-        """Return once the latest request is shown in full, or has been refused."""
-        for worker in self.workers:
-            worker.wait(timeout)
-
-    def close(self) -> None:
-        """Stop the work under way, and remove the widget."""
-        if self.comm is not None:
-            for worker in self.workers:
-                worker.submit(None)
-            close_parts(self)
-        super().close()
-
-
-def close_parts(widget: ipw.Widget) -> None:
-    """Close the children, layouts and styles that ipywidgets would otherwise keep for good."""
-    parts = [
-        *getattr(widget, "children", ()),
-        *(getattr(widget, key, None) for key in ("layout", "style")),
-    ]
-    for part in parts:
-        if isinstance(part, ipw.Widget):
-            close_parts(part)
-            part.close()
+def set_visible(part: Any, is_visible: object) -> None:
+    part.layout.display = None if is_visible else "none"

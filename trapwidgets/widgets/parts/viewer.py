@@ -65,6 +65,9 @@ def packed(picture: Picture, count: int) -> dict[str, Any]:
     """As the browser takes it. `count` tells it from the pictures before."""
     meshes = {name: picture.blocks[name] for name in BLOCKS if name in picture.blocks}
     marks = meshes["ellipsoids"]
+    low, high = marks.bounds[4:] if marks.n_points else (0, 0)
+    if "cover" in meshes:  # in view, unless the electrodes would then be too small to see
+        high = max(high, min(meshes["cover"].bounds[5], picture.window.size))
     return {
         "count": count,
         "blocks": [_packed_mesh(name, mesh) for name, mesh in meshes.items() if mesh.n_points],
@@ -72,7 +75,7 @@ def packed(picture: Picture, count: int) -> dict[str, Any]:
         "handles": picture.handles,
         "colourBar": picture.colour_bar,
         "window": picture.window.corners.tolist(),
-        "heights": list(marks.bounds[4:]) if marks.n_points else [0, 0],
+        "heights": [low, high],
     }
 
 

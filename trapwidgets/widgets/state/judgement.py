@@ -7,12 +7,13 @@ import numpy as np
 
 from trapwidgets.curvature import has_null
 from trapwidgets.design import Design
-from trapwidgets.ions.choose_drive import Cure, DriveSearch, clearing_bias
+from trapwidgets.ions.choose_drive import Cure, clearing_bias
 from trapwidgets.ions.operating_point import OperatingPoint
+from trapwidgets.recipes.driving import drive_search
 from trapwidgets.views.points import figures_table, modes_sentences, verdict_html
 from trapwidgets.views.summary import alert, paragraphs
-from trapwidgets.widgets.state.request import DriveSettings
-from trapwidgets.wording import quantity
+from trapwidgets.widgets.state.request import Request
+from trapwidgets.wording import quantity, rounded
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,9 @@ _UNBIAS = Remedy("Remove the bias", {"bias": 0.0})
 
 @dataclass(frozen=True)
 class Judgement:
-    """`drive` has the numbers that were chosen. `verdict`, `figures` and `answer` are HTML."""
+    """`chosen` is what changes in the recipe. `verdict`, `figures` and `answer` are HTML."""
 
-    drive: DriveSettings
+    chosen: dict[str, Any] = field(default_factory=dict)
     point: OperatingPoint | None = None
     error: str = ""  # why there is no point
     verdict: str = ""
@@ -42,44 +43,46 @@ class Judgement:
     remedy: Remedy | None = None
 
 
-def judge(design: Design, drive: DriveSettings, is_figure: bool) -> Judgement:
-    """The design at this drive, or at one chosen for it. The paper's figures are never failed."""
+def judge(design: Design, request: Request) -> Judgement:
+    """The design at its drive, or at one chosen for it. The paper's figures are never failed."""
     try:
-        return _judged(design, drive, is_figure)
-    except ValueError as error:
-        return Judgement(replace(drive, to_choose=""), error=str(error), verdict=alert(error))
+        return _judged(design, request)
+    except ValueError as error:  # any refusal, which the user is shown
+        return Judgement(error=str(error), verdict=alert(error))
 
 
-def _judged(design: Design, asked: DriveSettings, is_figure: bool) -> Judgement:
-    drive = replace(asked, to_choose="")
+def _judged(design: Design, request: Request) -> Judgement:
+    recipe = request.recipe
     has_nulls = has_null(design).all()
+    chosen: dict[str, Any] = {}
     dead_end = ""
     cure = None
-    if (asked.auto_drive or asked.to_choose) and has_nulls:
-        with_bias = asked.to_choose == "drive and bias"
-        search = DriveSearch.checked(design, drive.ion, drive.unit, drive.max_voltage, with_bias)
+    if (recipe.auto_drive or request.to_choose) and has_nulls:
+        with_bias = recipe.auto_bias or request.to_choose == "drive and bias"
+        search = drive_search(replace(recipe, auto_bias=with_bias), design)
         best = search.best()
         fails = best.verdict.fails.any()
-        if not fails or asked.auto_drive:
-            drive = _at(best, drive, with_bias)
-        if fails:
+        if not fails or recipe.auto_drive:
+            chosen = _drive_of(best, recipe.max_voltage, with_bias)
+        if fails and not best.bias:  # else the first thing to try is no bias
             cure = search.cure(best)
-            dead_end = _dead_end(drive, cure)
-    point = OperatingPoint(design, **drive.settings)
+            dead_end = _dead_end(recipe.max_voltage, cure)
+    recipe = replace(recipe, **chosen)
+    point = OperatingPoint(design, **recipe.settings)
     judgement = Judgement(
-        drive,
+        chosen,
         point,
         figures=figures_table(point) + paragraphs(modes_sentences(point)),
-        answer=_answer(asked, point, dead_end),
+        answer=_answer(request.to_choose, point, dead_end),
     )
-    if dead_end and is_figure:
+    if dead_end and request.figure and recipe.auto_drive:
         return replace(judgement, verdict=_too_faint(point, dead_end))
     remedy = None
     if dead_end:
         remedy = _remedy_for(cure) if cure else None
-    elif has_nulls and not (point.holds.all() and drive.is_chosen):
-        remedy = _UNBIAS if drive.auto_drive and drive.bias else _CHOOSE
-    if not (drive.is_chosen or dead_end) and has_nulls:
+    elif has_nulls and not (point.holds.all() and recipe.is_chosen):
+        remedy = _UNBIAS if recipe.auto_drive and recipe.bias else _CHOOSE
+    if not (recipe.is_chosen or dead_end) and has_nulls:
         return replace(judgement, verdict=_unjudged(point), remedy=remedy)
     verdict = verdict_html(point).replace("tw.choose_drive", "“Choose the drive”")
     if dead_end:
@@ -89,27 +92,22 @@ def _judged(design: Design, asked: DriveSettings, is_figure: bool) -> Judgement:
     )
 
 
-def _at(best: OperatingPoint, drive: DriveSettings, with_bias: bool) -> DriveSettings:
-    """The drive of `best`, to the digits that the boxes show."""
-
-    def rounded(value: float) -> float:
-        return float(f"{value:.4g}")
-
-    return replace(
-        drive,
-        voltage=min(rounded(best.voltage), drive.max_voltage),
-        frequency=rounded(best.frequency),
-        bias=rounded(best.bias) if with_bias else drive.bias,
-        is_chosen=True,
-    )
+def _drive_of(best: OperatingPoint, max_voltage: float, with_bias: bool) -> dict[str, Any]:
+    """To the digits that the boxes show."""
+    drive = {
+        "voltage": min(rounded(best.voltage, 4), max_voltage),
+        "frequency": rounded(best.frequency, 4),
+        "is_chosen": True,
+    }
+    return drive | {"bias": rounded(best.bias, 4)} if with_bias else drive
 
 
 def _drive_text(point: OperatingPoint) -> str:
     return f"{quantity(point.voltage, 'V', 4)} at {quantity(point.frequency, 'Hz', 4)}"
 
 
-def _dead_end(drive: DriveSettings, cure: Cure | None) -> str:
-    sentence = f"No drive up to {quantity(drive.max_voltage, 'V')} holds the ions."
+def _dead_end(max_voltage: float, cure: Cure | None) -> str:
+    sentence = f"No drive up to {quantity(max_voltage, 'V')} holds the ions."
     if cure is None:
         return f"{sentence} Try lower or fewer sites, or other trap shapes."
     if cure.unit:
@@ -148,15 +146,15 @@ def _too_faint(point: OperatingPoint, dead_end: str) -> str:
     return paragraphs([sentence])
 
 
-def _answer(asked: DriveSettings, point: OperatingPoint, dead_end: str) -> str:
-    if not asked.to_choose:
+def _answer(to_choose: str, point: OperatingPoint, dead_end: str) -> str:
+    if not to_choose:
         return ""
     if dead_end or not has_null(point.design).all():
         return alert(dead_end or "No drive holds an ion at a site without an rf null.")
     sentence = f"The best drive is {_drive_text(point)}"
     if point.bias:
         return paragraphs([f"{sentence}, with a bias of {point.bias:+.3g} V."])
-    if asked.to_choose == "drive and bias":
+    if to_choose == "drive and bias":
         return paragraphs([f"{sentence}. No bias makes these traps deeper."])
     return paragraphs([f"{sentence}."])
 

@@ -1,63 +1,26 @@
-"""Everything that a widget's controls ask for, as one frozen value."""
+"""Everything that an explorer's controls ask for, as one frozen value."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any, Literal, Self
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, Literal
 
-from trapwidgets.design import SETTINGS, Design
-from trapwidgets.layouts.site import Site
-from trapwidgets.recipes.sliders import Sliders
-from trapwidgets.recipes.sources import Frame, Given, OwnSites, Source
+from trapwidgets.recipes.parameters import declared_in, parameter
+from trapwidgets.recipes.placed import Placed
+from trapwidgets.recipes.recipe import Recipe
 from trapwidgets.views.window import Window
 
-
-@dataclass(frozen=True)
-class Switches:
-    """What is done to the optimum."""
-
-    best_signs: bool = False
-    suppress: bool = False
-    min_feature: float = 0
-    lead: float = 0  # its width
-    lead_azimuth: float = 0
-
-    @classmethod
-    def of(cls, design: Design) -> Self:
-        """Those that a design has behind it."""
-        return cls(
-            suppress=design.suppression is not None,
-            min_feature=design.rule.min_feature if design.rule else 0,
-        )
-
-
-@dataclass(frozen=True)
-class DriveSettings:
-    """The ion and its drive, in volts, hertz and metres."""
-
-    ion: str = "9Be+"
-    voltage: float = 50
-    frequency: float = 200e6
-    unit: float = 100e-6
-    bias: float = 0
-    max_voltage: float = 100
-    auto_drive: bool = False
-    is_chosen: bool = False  # or the voltage and the frequency are mere defaults
-    to_choose: Literal["", "drive", "drive and bias"] = ""  # once, for this request
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """As `OperatingPoint` takes them, and as a design stores them."""
-        return {name: getattr(self, name) for name in SETTINGS}
+FROM_CODE = "from code"
 
 
 @dataclass(frozen=True)
 class Layers:
     """What the scene shows besides the electrodes and the traps."""
 
-    minima: bool = False
-    saddles: bool = True
-    bonds: bool = False
-    slice: bool = False
-    isosurface: bool = False
+    saddles: bool = parameter(True, "Escape saddles")
+    minima: bool = parameter(False, "Dimples: minima that are not nulls")
+    bonds: bool = parameter(False, "Bonds, lighter for higher frequency")
+    slice: bool = parameter(False, "Slice of the pseudopotential")
+    isosurface: bool = parameter(False, "Isosurface at 90 % of the depth")
 
 
 @dataclass(frozen=True)
@@ -70,49 +33,47 @@ class Launch:
     seed: int
 
 
-_PARTS = ("sliders", "switches", "drive", "layers")
+@dataclass(frozen=True)
+class Picked:
+    """The point of a sweep that a view shows."""
+
+    key: Hashable
+    caption: str
 
 
 @dataclass(frozen=True)
 class Request:
     """A widget's whole state. `edits` makes one request from another."""
 
-    sliders: Sliders | None = None  # a plain view has none
-    figure: str = ""
-    sites: tuple[Site, ...] = ()
-    frame: Frame | None = None
-    by_hand: bool = False  # the sites rule, and the sliders only describe them
-    given: Source | None = None  # is shown in place of both, until one of them changes
-    passed: Given | None = None  # a design from code, which stays in the menu
-    switches: Switches = Switches()
-    drive: DriveSettings = DriveSettings()
+    recipe: Recipe
     layers: Layers = Layers()
-    rule_in_metres: float | None = None  # a feature size that stays as the unit changes
-    spare_unit: float = 1e-6  # that of the arrangements while a source is shown, and vice versa
+    figure: str = ""  # the paper's, for as long as the recipe is that figure's
+    picked: Picked | None = None  # likewise
+    spare: Recipe | None = None  # the arrangement while a design from code is shown, or that design
+    to_choose: Literal["", "drive", "drive and bias"] = ""  # once, for this request
     launch: Launch | None = None  # like the window, it lasts only until the next edit
     window: Window | None = None  # holds the picture still under a dragged site
 
     @property
-    def source(self) -> Source:
-        """Where the design comes from."""
-        if self.given is not None:
-            return self.given
-        assert self.sliders and self.frame
-        return OwnSites(self.sites, self.frame, self.sliders) if self.by_hand else self.sliders
+    def is_from_code(self) -> bool:
+        return self.spare is not None and self.recipe.source.sliders is None
+
+    @property
+    def is_by_hand(self) -> bool:
+        """Whether its sites are the user's own, and not just those of a design that was given."""
+        source = self.recipe.source
+        given = self.recipe.given
+        is_as_given = given and given.making and given.making.source == source
+        return isinstance(source, Placed) and not is_as_given
 
     def values(self) -> dict[str, Any]:
         """By name, all that a widget may have a trait for."""
-        values = {"figure": self.figure, "sites": list(self.sites)}
-        for name in _PARTS:
-            if (part := getattr(self, name)) is not None:
-                values |= vars(part)
+        recipe = self.recipe
+        values: dict[str, Any] = {"figure": self.figure, "sites": list(recipe.source.sites)}
+        values |= {name: getattr(self.layers, name) for name in declared_in(Layers)}
+        if self.spare and self.is_from_code:
+            values |= self.spare.source.sliders.values() | {"arrangement": FROM_CODE}
+        for name, declared in recipe.parameters.items():
+            value = recipe.is_on(name) if declared.trait else recipe.shown(name)
+            values[declared.trait or name] = value
         return values
-
-    def with_values(self, **values: Any) -> Self:
-        """With other values in its parts, and no regard to what follows from them."""
-        parts = {}
-        for name in _PARTS:
-            if (part := getattr(self, name)) is not None:
-                own = {field.name for field in fields(part)} & values.keys()
-                parts[name] = replace(part, **{key: values[key] for key in own})
-        return replace(self, **parts)

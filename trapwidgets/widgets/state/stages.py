@@ -3,35 +3,41 @@
 No stage knows a widget or a thread. Each is cached by the part of the request that it needs.
 """
 
-import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Literal
 
 import numpy as np
-from cachetools import LRUCache
 from scipy import constants
 
 from trapwidgets.cells import shortest
-from trapwidgets.design import Design, Trap
+from trapwidgets.design import Design, Trap, is_optimised
 from trapwidgets.errors import NoDepth
+from trapwidgets.geometry import polygons_in
 from trapwidgets.ions.operating_point import OperatingPoint
+from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.progress import working_on
-from trapwidgets.recipes.sources import Source
-from trapwidgets.recipes.steps import Variant, switched
+from trapwidgets.recipes.placed import Placed
+from trapwidgets.recipes.steps import (
+    Made,
+    Memory,
+    draft_of,
+    made,
+    script_of,
+    start_of,
+)
+from trapwidgets.refine.lead import is_cut_off
 from trapwidgets.traps.depth import Depth, trap_depth
 from trapwidgets.traps.spurious import find_spurious
 from trapwidgets.views import layers
 from trapwidgets.views.readout import readout
 from trapwidgets.views.scene import Picture, draw, failing_marks
-from trapwidgets.widgets.panels.launcher import Flight, flown
+from trapwidgets.views.window import Window
+from trapwidgets.widgets.state.flight import Flight, flown
 from trapwidgets.widgets.state.judgement import Judgement, bias_remark, judge
-from trapwidgets.widgets.state.request import Request, Switches
+from trapwidgets.widgets.state.request import Request
 
-T = TypeVar("T")
-
-_KEPT = 12  # results of each stage; a design with its analyses takes 5 to 30 MB
 _UNBIASED = "κ, η, the saddles and the slice are those of the rf without its bias."
 
 
@@ -48,41 +54,32 @@ class Result:
 
     request: Request
     state: Literal["draft", "analysing", "done"]
-    variant: Variant
+    made: Made
+    code: str
     picture: Picture
     readout: str
     judgement: Judgement | None = None
     remarks: tuple[str, ...] = ()
     flight: Flight | None = None
+    warning: str = ""  # stands beside the verdict, which knows nothing of it
 
     @property
     def design(self) -> Design:
-        return self.variant.design
+        return self.made.design
 
 
 class Stages:
     """Works out requests, and remembers the latest results of each stage."""
 
     def __init__(self) -> None:
-        self._caches: dict[str, LRUCache] = {}
-        self._lock = threading.Lock()
-
-    def _known(self, stage: str, key: Hashable) -> Any:
-        with self._lock:
-            return self._caches.setdefault(stage, LRUCache(_KEPT)).get(key)
-
-    def _cached(self, stage: str, key: Hashable, compute: Callable[[], T]) -> T:
-        if (value := self._known(stage, key)) is None:
-            value = compute()
-            with self._lock:
-                self._caches[stage][key] = value
-        return value
+        self._memory = Memory()
 
     def ready(self, request: Request) -> Result | None:
         """The best result that takes no work."""
-        if done := self._known("done", _whole_key(request)):
+        known = self._memory.known
+        if done := known("done", _whole_key(request)):
             return _answering(request, done)
-        if self._needs_draft(request) and (draft := self._known("draft", _draft_key(request))):
+        if self._needs_draft(request) and (draft := known("draft", _draft_key(request))):
             return replace(draft, request=request)
         return None
 
@@ -91,64 +88,47 @@ class Stages:
 
         def compute() -> Result | None:
             with working_on("Making a draft"):
-                design = source.draft()
-            if design is None:
-                return None
-            variant = Variant(design, source.code(), (source.remark(),))
-            return _unanalysed(request, "draft", variant)
+                rough = draft_of(request.recipe)
+            return None if rough is None else _unanalysed(request, "draft", rough)
 
-        source = request.source
         if not self._needs_draft(request):
             return None
-        draft = self._cached("draft", _draft_key(request), compute)
+        draft = self._memory.cached("draft", _draft_key(request), compute)
         return draft and replace(draft, request=request)
 
     def _needs_draft(self, request: Request) -> bool:
-        return self._known("optimum", request.source) is None
+        return self._memory.known("start", start_of(request.recipe)) is None
 
-    def optimum(self, request: Request, progress: bool | None = False) -> Result:
-        """The source's own design, which stands in for a draft if switches are still to act."""
-        variant = self._optimum(request.source, progress)
-        is_final = request.switches == Switches.of(variant.design)
-        return _unanalysed(request, "analysing" if is_final else "draft", variant)
+    def start(self, request: Request, progress: bool | None = False) -> Result:
+        """The first exact design, which stands in for a draft if steps are still to act on it."""
+        first = made(start_of(request.recipe), self._memory, progress)
+        is_final = first.making == request.recipe.making
+        return _unanalysed(request, "analysing" if is_final else "draft", first)
 
     def results(self, request: Request) -> Iterator[Result]:
         """The exact design if its analyses are still to come, and then the whole result."""
+        memory = self._memory
         with working_on("Step 1 of 4, the electrodes"):
-            variant = self._variant(request.source, request.switches)
-        design = variant.design
+            exact = made(request.recipe, memory)
+        design = exact.design
         with_minima = request.layers.minima or design.suppression is not None
-        if self._known("analysis", (design, with_minima)) is None:
-            yield _unanalysed(request, "analysing", variant)
-        analysis = self._cached(
-            "analysis", (design, with_minima), partial(_analysed, design, with_minima)
-        )
-        complete = partial(self._completed, request, variant, analysis)
-        yield _answering(request, self._cached("done", _whole_key(request), complete))
+        if memory.known("analysis", (design, with_minima)) is None:
+            yield _unanalysed(request, "analysing", exact)
+        analyse = partial(_analysed, design, with_minima)
+        analysis = memory.cached("analysis", (design, with_minima), analyse)
+        complete = partial(self._completed, request, exact, analysis)
+        yield _answering(request, memory.cached("done", _whole_key(request), complete))
 
-    def _optimum(self, source: Source, progress: bool | None = False) -> Variant:
-        def compute() -> Variant:
-            return Variant(source.design(progress), source.code(), (source.remark(),))
-
-        return self._cached("optimum", source, compute)
-
-    def _variant(self, source: Source, switches: Switches) -> Variant:
-        def compute() -> Variant:
-            return switched(self._optimum(source), switches, partial(self._variant, source))
-
-        return self._cached("variant", (source, switches), compute)
-
-    def _completed(self, request: Request, variant: Variant, analysis: Analysis) -> Result:
-        design = variant.design
+    def _completed(self, request: Request, exact: Made, analysis: Analysis) -> Result:
+        design = exact.design
+        recipe = request.recipe
         remarks = [analysis.remark]
         with working_on("Step 4 of 4, the ions at their drive"):
-            question = _drive_key(request)
-            ask = partial(judge, design, request.drive, _is_figure(request))
-            judgement = self._cached("judgement", (design, question), ask)
+            ask = partial(judge, design, request)
+            judgement = self._memory.cached("judgement", _drive_key(request), ask)
             point = judgement.point
-            is_suppressed_here = self._optimum(request.source).design.suppression is None
-            if point is not None and request.switches.suppress and is_suppressed_here:
-                plain = self._variant(request.source, Switches(request.switches.best_signs))
+            if point is not None and recipe.suppress and not recipe.is_given:
+                plain = made(recipe.without("suppress"), self._memory)
                 remarks.append(bias_remark(plain.design, point))
             if point is not None and point.bias:
                 analysis = replace(analysis, traps=_surviving(analysis.traps, point))
@@ -157,32 +137,47 @@ class Stages:
             flight = flown(point, request.launch) if point and request.launch else None
             if flight and flight.positions is not None:
                 picture.blocks["trajectory"] = layers.path(flight.positions, picture.window)
-        figures = readout(design, analysis.traps, analysis.depths)
-        return Result(request, "done", variant, picture, figures, judgement, tuple(remarks), flight)
+        figures = readout(design, analysis.traps, analysis.depths, recipe.unit)
+        code = str(script_of(exact.making))
+        warning = _about_fixed_rf(design)
+        return Result(
+            request,
+            "done",
+            exact,
+            code,
+            picture,
+            figures,
+            judgement,
+            tuple(remarks),
+            flight,
+            warning,
+        )
 
 
-def _is_figure(request: Request) -> bool:
-    return bool(request.figure) and request.drive.auto_drive
+def _about_fixed_rf(design: Design) -> str:
+    """A lead that is part of a layout stays where it is, and the electrode may move away."""
+    pieces = polygons_in(design.layout.fixed_rf) if is_optimised(design) else []
+    if not any(is_cut_off(design, piece) for piece in pieces):
+        return ""
+    return "This layout's fixed rf metal does not touch the electrode. As a lead, it feeds nothing."
 
 
 def _drive_key(request: Request) -> Hashable:
-    drive = request.drive
-    if drive.auto_drive:  # its numbers are those of the design before
-        drive = replace(drive, voltage=0, frequency=0, is_chosen=False)
-    return drive, _is_figure(request)
+    return request.recipe.outcome, request.to_choose, bool(request.figure)
 
 
 def _draft_key(request: Request) -> Hashable:
-    return request.source, request.layers, request.window
+    return start_of(request.recipe), request.layers, request.window
 
 
 def _whole_key(request: Request) -> Hashable:
-    return _draft_key(request), request.switches, _drive_key(request), request.launch
+    return _drive_key(request), request.layers, request.window, request.launch
 
 
 def _answering(request: Request, done: Result) -> Result:
     assert done.judgement
-    return replace(done, request=replace(request, drive=done.judgement.drive))
+    recipe = replace(request.recipe, **done.judgement.chosen)
+    return replace(done, request=replace(request, recipe=recipe, to_choose=""))
 
 
 def _analysed(design: Design, with_minima: bool) -> Analysis:
@@ -195,10 +190,20 @@ def _analysed(design: Design, with_minima: bool) -> Analysis:
             return Analysis(traps, [], f"The depth is unknown: {error}.")
 
 
-def _unanalysed(request: Request, state: Literal["draft", "analysing"], variant: Variant) -> Result:
+def _unanalysed(request: Request, state: Literal["draft", "analysing"], so_far: Made) -> Result:
     is_draft = state == "draft"
-    picture = _picture(request, variant.design, Analysis((), ()), rough=is_draft)
-    return Result(request, state, variant, picture, readout(variant.design, None, None, is_draft))
+    design = so_far.design
+    picture = _picture(request, design, Analysis((), ()), rough=is_draft)
+    figures = readout(design, None, None, request.recipe.unit, is_draft)
+    return Result(request, state, so_far, str(script_of(so_far.making)), picture, figures)
+
+
+def _own_window(request: Request) -> Window | None:
+    """A lattice's picture is centred on its first site, which would then seem to stand still."""
+    source = request.recipe.source
+    if not (isinstance(source, Placed) and request.is_by_hand and source.kind == Lattice.kind):
+        return None
+    return Window.of_lattice(source.frame.layout)
 
 
 def _picture(request: Request, design: Design, analysis: Analysis, rough: bool = False) -> Picture:
@@ -210,7 +215,7 @@ def _picture(request: Request, design: Design, analysis: Analysis, rough: bool =
         saddles=shown.saddles,
         bonds=shown.bonds,
         small=shown.isosurface or shown.slice or request.launch is not None,
-        window=request.window or request.source.window(),
+        window=request.window or _own_window(request),
         rough=rough,
     )
 

@@ -1,200 +1,166 @@
-"""What a sweep explorer is set to: the layout, and each parameter's values."""
+"""Everything that a sweep explorer's controls ask for, as one frozen value."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from trapwidgets.layouts.base import Layout
-from trapwidgets.layouts.finite import ARRANGEMENTS
-from trapwidgets.layouts.presets import PRESETS
-from trapwidgets.sweeps.laboratory import DRIVE_PARAMETERS, is_fixed, is_switch
-from trapwidgets.sweeps.task import array, preset, takes
-from trapwidgets.views.sweep_chart import RESULTS, Column, is_number
-from trapwidgets.widgets.panels.drive import IONS
+from trapwidgets.recipes.parameters import Column, is_number, tidy
+from trapwidgets.recipes.placed import Placed
+from trapwidgets.recipes.recipe import DRIVE, Recipe
+from trapwidgets.recipes.sources import content_of
+from trapwidgets.sweeps.laboratory import is_fixed
+from trapwidgets.sweeps.plan import points_of
+from trapwidgets.sweeps.task import Point, Task
+from trapwidgets.views.sweep_chart import RESULTS
 
-MAP_SIDE = 16  # points along each side of a map, unless the user asks for others
-
-
-class Offer(NamedTuple):
-    """A parameter that the controls offer: its value while it is held, and while it is swept."""
-
-    column: Column
-    held: Any
-    swept: list[Any]
-
-
-def _octaves(lowest: float, count: int) -> list[float]:
-    return (lowest * 2 ** (np.arange(count) / 4)).tolist()
-
-
-_SHAPES = {
-    "ratio": Offer(Column("ratio"), 1, _octaves(0.25, 17)),
-    "tilt": Offer(Column("tilt", "°"), 0, list(range(0, 91, 5))),
-}
-_PLANAR = [name for name in PRESETS if name != "bilayer"]
-_OF_LAYOUTS: dict[Callable[..., Layout], dict[str, Offer]] = {
-    preset: {
-        "lattice": Offer(Column("lattice"), "triangular", _PLANAR),
-        "height": Offer(Column("z/d"), 0.5, (np.arange(3, 31) / 20).tolist()),
-        **_SHAPES,
-        "strength": Offer(Column("sublattice"), 1, _octaves(0.25, 17)),
-        "min_feature": Offer(Column("feature/d"), 0, [0.02, 0.04, 0.06, 0.08, 0.1]),
-    },
-    array: {
-        "arrangement": Offer(Column("array"), "polygon", list(ARRANGEMENTS)),
-        "count": Offer(Column("ions"), 3, list(range(1, 8))),
-        "spacing": Offer(Column("spacing", "µm"), 60, list(range(30, 121, 10))),
-        "height": Offer(Column("height", "µm"), 30, list(range(20, 61, 5))),
-        **_SHAPES,
-        "min_feature": Offer(Column("feature", "µm"), 0, [2, 4, 6, 8, 10]),
-    },
-}
-_SUPPRESS = {"suppress": Offer(Column("suppress"), False, [False, True])}
-_OF_DRIVES = {
-    "ion": Offer(Column("ion"), "9Be+", ["9Be+", "25Mg+", "40Ca+", "88Sr+", "171Yb+"]),
-    "unit": Offer(Column("unit", "µm", 1e-6), 100e-6, _octaves(25e-6, 13)),
-    "max_voltage": Offer(Column("at most", "V"), 100, list(range(20, 201, 20))),
-    "voltage": Offer(RESULTS["voltage"], 50, list(range(20, 201, 20))),
-    "frequency": Offer(RESULTS["frequency"], 200e6, _octaves(25e6, 17)),
-    "bias": Offer(Column("bias", "V"), 0, (np.arange(-6, 7) / 2).tolist()),
-}
-MENUS = {"lattice": PRESETS, "arrangement": ARRANGEMENTS, "ion": IONS}
+MAX_POINTS = 2_000
 NO_ION = "no ion"
 CHOSEN = "chosen at each point"
 FIXED = "fixed"
-DRIVES = (NO_ION, CHOSEN, FIXED)
-_DRIVE_NAMES = {
+DRIVES = {
     NO_ION: (),
     CHOSEN: ("ion", "unit", "max_voltage", "bias"),
     FIXED: ("ion", "unit", "voltage", "frequency", "bias"),
 }
 
 
-@dataclass(frozen=True)
-class SweepSettings:
-    """`values` has a list for each parameter in the table; `second` may be ""."""
+class Range(NamedTuple):
+    """A parameter's values as they were typed. They may be fewer, where some come out the same."""
 
-    layout: Callable[..., Layout]
+    first: float
+    last: float
+    number: int
+    is_geometric: bool = False
+    is_whole: bool = False
+
+    @classmethod
+    def of(cls, values: list[Any]) -> Self:
+        is_positive = len(values) > 2 and min(values) > 0
+        is_geometric = is_positive and np.ptp(np.divide(values[1:], values[:-1])) < 1e-3
+        is_whole = all(isinstance(value, int) for value in values)
+        return cls(values[0], values[-1], len(values), bool(is_geometric), is_whole)
+
+    def values(self) -> list[Any]:
+        is_geometric = self.is_geometric and min(self.first, self.last) > 0
+        spaced = (np.geomspace if is_geometric else np.linspace)(self.first, self.last, self.number)
+        values = [self.first, *(float(f"{value:.5g}") for value in spaced[1:-1]), self.last]
+        is_whole = self.is_whole and all(float(value).is_integer() for value in values)
+        return list(dict.fromkeys(map(int, values) if is_whole else values))[: self.number]
+
+
+@dataclass(frozen=True, eq=False)
+class SweepRequest:
+    """`values` has a list for each parameter in the table; all others are the task's base's.
+
+    The fields from `parameter` to `bound` are the explorer's traits.
+    """
+
+    task: Task
     values: Mapping[str, list[Any]]
     parameter: str = ""
     second: str = ""
+    quantity: str = "kappa"
+    against: str = ""
+    bound: float = 0
+    ranges: Mapping[str, Range] = field(default_factory=dict)  # of values that were typed
 
-    def _sweeps_own(self, name: str) -> bool:
-        return not takes(self.layout, name)
+    @cached_property
+    def work(self) -> Hashable:
+        """Equal for requests with the same points."""
+        return self.task, content_of(list(self.values.items()))
+
+    @cached_property
+    def points(self) -> list[Point]:
+        points = points_of(self.task, self.values)
+        if len(points) > MAX_POINTS:
+            raise ValueError(
+                f"{len(points):,} points are beyond the widget's limit of {MAX_POINTS:,}; use sweep"
+            )
+        return points
+
+    @cached_property
+    def held(self) -> Recipe:
+        """With all that does not vary."""
+        return self.task.recipe_at({name: values[0] for name, values in self.values.items()})
+
+    @property
+    def varied(self) -> list[str]:
+        axes = self.parameter, self.second
+        return [name for name, values in self.values.items() if len(values) > 1 or name in axes]
+
+    @property
+    def numeric(self) -> list[str]:
+        """The varied parameters that can stand along an axis."""
+        return [name for name in self.varied if all(map(is_number, self.values[name]))]
 
     @property
     def drive(self) -> str:
         """One of `DRIVES`."""
-        given = {
-            n: v for n, v in self.values.items() if n in DRIVE_PARAMETERS and self._sweeps_own(n)
-        }
+        given = self.task.drive(dict(self.values))
         if not given:
             return NO_ION
         return FIXED if is_fixed(given) else CHOSEN
-
-    @property
-    def offers(self) -> dict[str, Offer]:
-        """All that can be held or swept."""
-        of_drive = {name: _OF_DRIVES[name] for name in _DRIVE_NAMES[self.drive]}
-        shared = {n: o for n, o in (_SUPPRESS | of_drive).items() if self._sweeps_own(n)}
-        offers = _OF_LAYOUTS.get(self.layout, {}) | shared
-        if self.layout is array and "unit" in offers:
-            del offers["unit"]
-            if self.values.get("unit", [1e-6]) != [1e-6]:  # then lengths are not in µm
-                offers = {n: _in_layout_units(offer) for n, offer in offers.items()}
-                offers["unit"] = _OF_DRIVES["unit"]
-        for name, values in self.values.items():
-            if name not in offers and (name != "unit" or self.layout is not array):
-                offers[name] = Offer(Column(name), values[0], _around(values))
-        return offers
-
-    @property
-    def columns(self) -> dict[str, Column]:
-        return RESULTS | {name: offer.column for name, offer in self.offers.items()}
 
     @property
     def quantities(self) -> list[str]:
         """The results that can be drawn."""
         return ["kappa", "depth"] if self.drive == NO_ION else list(RESULTS)
 
-    def values_of(self, name: str) -> list[Any]:
-        return self.values.get(name) or [self.offers[name].held]
+    def applies(self, name: str) -> bool:
+        """Whether one of the recipe's parameters can make a difference at some point."""
+        base = self.task.base
+        if name not in self.task.own_names:
+            return False
+        if name in DRIVE:
+            return name in DRIVES[self.drive]
+        if isinstance(base.source, Placed) and name in base.source.sliders.MENUS:
+            return False  # it would discard the sites
+        if "lattice" in self.varied and "lattice" in self.task.own_names:
+            return any(base.changed(lattice=each).applies(name) for each in self.values["lattice"])
+        return self.held.applies(name)
 
-    def with_values(self, **values: list[Any]) -> Self:
-        return replace(self, values={**self.values, **values})
+    @cached_property
+    def offers(self) -> dict[str, Column]:
+        """The parameters that can be varied."""
+        declared = self.task.base.parameters
+        own = [name for name in declared if declared[name].swept and self.applies(name)]
+        others = [name for name in self.values if name not in declared or name in self.varied]
+        theirs = self.task.arguments(dict(self.values))
+        return {name: self.column(name) for name in [*own, *others, *theirs]}
 
-    def sweeping(self, role: str, name: str, held: Mapping[str, Any]) -> Self:
-        """With `name` as its "parameter" or "second". One that makes way keeps its `held` value.
+    def column(self, name: str) -> Column:
+        declared = self.task.base.parameters.get(name)
+        if declared is None or name not in self.task.own_names:
+            return Column(name)
+        column = self.held.column(name)
+        has_no_real_size = declared.is_length and column.unit and "unit" in self.varied
+        return Column(f"{column.name}/unit") if has_no_real_size else column
 
-        If `name` has several values already, all stay, and only the chart changes.
-        """
-        if name and name not in self.offers:
-            raise ValueError(f"{role} must be one of {list(self.offers)}, got {name!r}")
-        if role == "parameter" and not name:
-            raise ValueError(f"parameter must be one of {list(self.offers)}")
-        former = getattr(self, role)
-        changes: dict[str, Any] = {role: name}
-        other_role = "second" if role == "parameter" else "parameter"
-        if name and name == getattr(self, other_role):
-            if role == "second" and not former:
-                raise ValueError(f"second must differ from parameter, and both are {name!r}")
-            return replace(self, **changes | {other_role: former})
-        settings = replace(self, **changes)
-        if name and len(self.values_of(name)) > 1:
-            return settings
-        if former:
-            settings = settings.with_values(**{former: [held.get(former, self.values[former][0])]})
-        if not name:
-            return settings
-        swept = self.offers[name].swept
-        if settings.second and len(swept) > MAP_SIDE:
-            swept = spaced(swept[0], swept[-1], MAP_SIDE, like=swept)
-        return settings.with_values(**{name: swept})
+    @property
+    def columns(self) -> dict[str, Column]:
+        return {name: self.column(name) for name in self.values} | RESULTS
 
-    def with_drive(self, drive: str) -> Self:
-        names = [name for name in _DRIVE_NAMES[drive] if self._sweeps_own(name)]
-        dropped = [n for n in DRIVE_PARAMETERS if self._sweeps_own(n) and n not in names]
-        kept = {name: values for name, values in self.values.items() if name not in dropped}
-        added = {name: [_OF_DRIVES[name].held] for name in names if name not in kept}
-        if self.layout is array:
-            added.pop("unit", None)
-        if drive == FIXED and True in map(is_switch, kept.get("bias", ())):
-            added["bias"] = [0]
-        settings = replace(
-            self, values=kept | added, second=self.second * (self.second not in dropped)
+    def swept_values(self, name: str) -> list[Any]:
+        """Those with which a parameter is first varied."""
+        if name in self.task.own_names and name in self.held.parameters:
+            declared = self.held.parameters[name]
+            per = self.held.declared_per(name)
+            return [tidy(v * per) if is_number(v) and per != 1 else v for v in declared.swept]
+        values = self.values[name]
+        if not is_number(values[0]):
+            return values
+        around = Range.of(values)._replace(
+            first=values[0] / 2, last=1.5 * values[0] or 1, number=11
         )
-        if self.parameter not in dropped:
-            return settings
-        other = next(name for name in ("height", *settings.offers) if name in settings.offers)
-        return replace(settings, parameter="", second="").sweeping("parameter", other, {})
+        return around.values()
 
-    def with_layout(self, layout: Callable[..., Layout]) -> Self:
-        """From lattices to finite arrays or back, with the same ion and drive."""
-        kept = {n: v[:1] for n, v in self.values.items() if n in DRIVE_PARAMETERS and n != "unit"}
-        first = next(iter(_OF_LAYOUTS[layout].items()))
-        fresh = type(self)(layout, {first[0]: [first[1].held]} | kept)
-        return fresh.with_drive(self.drive).sweeping("parameter", "height", {})
+    def range_of(self, name: str) -> Range:
+        return self.ranges.get(name) or Range.of(self.values[name])
 
-
-def _in_layout_units(offer: Offer) -> Offer:
-    is_length = offer.column.unit == "µm"
-    return offer._replace(column=Column(offer.column.name)) if is_length else offer
-
-
-def _around(values: list[Any]) -> list[Any]:
-    """What to sweep of a parameter of which only these values are known."""
-    if len(values) > 1 or not is_number(values[0]):
-        return values
-    return spaced(values[0] / 2, 1.5 * values[0] or 1, 11, like=values)
-
-
-def spaced(first: float, last: float, count: int, like: list[Any]) -> list[Any]:
-    """Values from `first` to `last`, in equal ratios if those of `like` are."""
-    ratios = np.divide(like[1:], like[:-1]) if len(like) > 2 and min(like) > 0 else [0, 1]
-    is_geometric = np.ptp(ratios) < 1e-3 and min(first, last) > 0
-    values = (np.geomspace if is_geometric else np.linspace)(first, last, count)
-    rounded = [float(f"{value:.5g}") for value in values]
-    are_whole = all(isinstance(v, int) for v in like) and all(v.is_integer() for v in rounded)
-    return list(dict.fromkeys(map(int, rounded) if are_whole else rounded))
+    def caption(self, point: Point, names: list[str]) -> str:
+        """Like "z/d = 0.3, unit = 40 µm"."""
+        plain = self.task.plain(point)
+        return ", ".join(self.column(name).text(plain[name]) for name in names)

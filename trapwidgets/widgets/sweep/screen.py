@@ -1,146 +1,166 @@
-"""The controls of a sweep explorer. They are made anew from its settings at each change."""
+"""What a sweep explorer has on the screen, and the one function that fills it."""
 
-from collections.abc import Callable, Mapping
 from typing import Any
 
+import anywidget
 import ipywidgets as ipw
+import pandas as pd
+import traitlets
 
-from trapwidgets.checks import finite, whole
-from trapwidgets.sweeps.laboratory import is_switch
-from trapwidgets.sweeps.task import array, preset
-from trapwidgets.views.sweep_chart import Column, is_number
+from trapwidgets.files.tables import as_csv
+from trapwidgets.recipes.parameters import declared_in
+from trapwidgets.recipes.recipe import DRIVE, Recipe
+from trapwidgets.views.style import STATIC
+from trapwidgets.views.summary import alert, paragraphs
+from trapwidgets.views.sweep_chart import RESULTS, Chart
 from trapwidgets.widgets.parts import controls
-from trapwidgets.widgets.sweep.request import DRIVES, MENUS, SweepSettings, spaced
+from trapwidgets.widgets.parts.transfer import Download
+from trapwidgets.widgets.sweep.panels import ChartPanel, HeldPanels
+from trapwidgets.widgets.sweep.request import DRIVES, FIXED, SweepRequest
+from trapwidgets.widgets.sweep.sweeper import Sweeper
+from trapwidgets.wording import counted
 
-Change = Callable[[Callable[[], object]], None]
-"""Carries out a user's change, or shows why it is refused."""
-
-MAX_POINTS = 2_000
-_LAYOUTS: dict[str, Any] = {"lattice": preset, "finite array": array}
-
-
-class Controls(ipw.Box):
-    """A wrapping row of labelled boxes, each of which is kept for as long as it is wanted."""
-
-    def __init__(self, change: Change) -> None:
-        super().__init__()
-        self.add_class("tw-fields")
-        self._change = change
-        self._kept: dict[tuple[str, type], Any] = {}
-        self._takers: dict[Any, Callable[[Any], object]] = {}
-        self._wanted: list[Any] = []
-        self._is_showing = False
-
-    def field(
-        self, key: str, kind: type, label: str, take: Callable[[Any], object], **state: Any
-    ) -> Any:
-        """Ask for a control in this `state`. `take` is given what the user sets."""
-        if (key, kind) not in self._kept:
-            control = kind(style={"description_width": "initial"})
-            control.observe(self._taken, "value")
-            self._kept[key, kind] = control
-        control = self._kept[key, kind]
-        self._takers[control] = take
-        self._is_showing = True
-        try:
-            control.description = label
-            for name, value in state.items():
-                if getattr(control, name) != value:
-                    setattr(control, name, value)
-        finally:
-            self._is_showing = False
-        self._wanted.append(control)
-        return control
-
-    def menu(
-        self, key: str, label: str, labels: Mapping[Any, str], value: Any, take: Callable[..., Any]
-    ) -> None:
-        options = tuple((text, option) for option, text in labels.items())
-        self.field(key, ipw.Dropdown, label, take, options=options, value=value)
-
-    def number(
-        self, key: str, label: str, column: Column, value: float, take: Callable[[float], object]
-    ) -> None:
-        def take_scaled(typed: float) -> object:
-            return take(float(f"{finite(label, typed) * column.per:.12g}"))
-
-        self.field(key, ipw.FloatText, label, take_scaled, value=float(f"{value / column.per:.6g}"))
-
-    def show(self) -> None:
-        """Show the controls that were asked for since the last time."""
-        self.children = self._wanted
-        self._wanted = []
-
-    def _taken(self, change: Any) -> None:
-        if not self._is_showing:
-            self._change(lambda: self._takers[change.owner](change.new))
-
-    def close(self) -> None:
-        for control in self._kept.values():
-            controls.close_parts(control)
-            control.close()
-        super().close()
+# The units of the values themselves, where a chart shows multiples of them.
+_BASE_UNITS = {"meV": "eV", "MHz": "Hz", "µm": "m"}
 
 
-def show_range(row: Controls, owner: Any, role: str, settings: SweepSettings) -> None:
-    """The menu of the "parameter" or the "second", and its first and last value and their count."""
-    name = getattr(settings, role)
-    labels = {key: offer.column.label for key, offer in settings.offers.items()}
-    if role == "second":
-        labels = {"": "nothing else"} | labels
-        labels.pop(settings.parameter)
-    title = "vary" if role == "parameter" else "and"
-    row.menu(role, title, labels, name, lambda chosen: setattr(owner, role, chosen))
-    values = settings.values.get(name, [])
-    if values and all(map(is_number, values)):
-        column = settings.columns[name]
-        ends = {"first": values[0], "last": values[-1], "count": len(values)}
+class ChartView(anywidget.AnyWidget):
+    """Draws what `sweep_chart.Chart` describes, with points that can be picked."""
 
-        def respace(**changed: Any) -> None:
-            span = ends | changed
-            whole("the number of points", span["count"], 1, MAX_POINTS)
-            new = spaced(**span, like=values)
-            if name == "count":
-                new = list(dict.fromkeys(map(round, new)))
-            owner.apply(settings.with_values(**{name: new}))
-
-        row.number("first", "from", column, values[0], lambda value: respace(first=value))
-        row.number("last", "to", column, values[-1], lambda value: respace(last=value))
-        row.field("count", ipw.IntText, "points", lambda n: respace(count=n), value=len(values))
-    row.show()
+    _esm = (STATIC / "chart.js").read_text("utf-8")
+    data = traitlets.Dict().tag(sync=True)
+    picked = traitlets.Int(-1).tag(sync=True)
 
 
-def show_held(row: Controls, owner: Any, settings: SweepSettings) -> None:
-    """The kind of layout and of drive, and each parameter that is not swept."""
-    if settings.layout in _LAYOUTS.values():
-        kind = next(name for name, layout in _LAYOUTS.items() if layout is settings.layout)
-        kinds = {name: name for name in _LAYOUTS}
-        row.menu(
-            "layout",
-            "layout",
-            kinds,
-            kind,
-            lambda k: owner.apply(settings.with_layout(_LAYOUTS[k])),
+class SweepScreen(ipw.VBox):
+    """The chart, how far the sweep is, and the tabs."""
+
+    def __init__(self, sweeper: Sweeper) -> None:
+        self._sweeper = sweeper
+        self._chart = ChartView()
+        self._answer = controls.text()
+        self._status = controls.text()
+        self._button = controls.button("Stop", self._stop_or_start)
+        self._chart_panel = ChartPanel(sweeper)
+        self._held = HeldPanels(sweeper)
+        self._shown: SweepRequest | None = None
+        csv = Download("CSV", lambda deliver: deliver("sweep.csv", as_csv(whole_table(sweeper))))
+        progress = ipw.HBox([self._status, self._button, csv]).add_class("tw-aside")
+        panels = {
+            "Sweep": self._chart_panel,
+            "Layout": self._held.layout,
+            "Drive": self._held.drive,
+        }
+        tabs = ipw.VBox([controls.tabs(panels)]).add_class("tw-side")
+        super().__init__([self._chart, progress, self._answer, tabs])
+        self.add_class("tw-sweep-chart")
+        self._chart.observe(self._pick, "picked")
+
+    def _stop_or_start(self) -> None:
+        if self._sweeper.trouble:
+            self._sweeper.start()
+        else:
+            self._sweeper.stop()
+
+    def _pick(self, change: Any) -> None:
+        with self._sweeper.lock:
+            is_there = 0 <= change.new < len(self._sweeper.request.points)
+            if is_there and change.new != self._sweeper.picked:
+                self._sweeper.pick(change.new)
+
+    def follow_view(self) -> None:
+        """Ring the point that the view shows, or none."""
+        picked = -1 if self._sweeper.picked is None else self._sweeper.picked
+        self._chart.picked = picked
+        if picked >= 0 and self._chart.data.get("through", picked) != picked:
+            self.render()  # the map is the one through that point
+
+    def render(self) -> None:
+        sweeper = self._sweeper
+        request = sweeper.request
+        chart = Chart(
+            request.values,
+            request.points,
+            sweeper.results,
+            request.columns,
+            request.parameter,
+            request.second,
+            request.quantity,
+            request.against,
+            request.bound,
         )
-    drives = {drive: drive for drive in DRIVES}
-    row.menu(
-        "drive", "drive", drives, settings.drive, lambda d: owner.apply(settings.with_drive(d))
-    )
-    for name, offer in settings.offers.items():
-        values = settings.values_of(name)
+        with self._chart.hold_sync():
+            self._chart.data = chart.data(sweeper.last_picked) | {"held": _held_text(request)}
+            self.follow_view()
+        refusals = [sweeper.refusal, sweeper.trouble * sweeper.is_refused]
+        answer = paragraphs(filter(None, [chart.answer()]))
+        self._answer.value = "".join(map(alert, filter(None, refusals))) + answer
+        self._status.value = paragraphs([_progress(sweeper)])
+        self._button.description = (
+            "Done" if sweeper.is_done else "Go on" if sweeper.trouble else "Stop"
+        )
+        self._button.disabled = sweeper.is_done
+        if request is not self._shown:
+            self._shown = request
+            self._chart_panel.render(request)
+            self._held.render(request)
 
-        def hold(value: Any, name: str = name) -> None:
-            owner.apply(settings.with_values(**{name: [value]}))
 
-        label = offer.column.label
-        if name in (settings.parameter, settings.second) or len(values) > 1:
-            continue
-        if name in MENUS and isinstance(offer.held, str):
-            entries = dict.fromkeys([*MENUS[name], values[0]])
-            row.menu(name, label, {entry: str(entry) for entry in entries}, values[0], hold)
-        elif is_switch(values[0]) or name == "suppress":
-            title = "choose the bias" if name == "bias" else offer.column.name
-            row.field(name, ipw.Checkbox, title, hold, value=bool(values[0]), indent=False)
-        elif is_number(values[0]):
-            row.number(name, label, offer.column, values[0], hold)
-    row.show()
+def _progress(sweeper: Sweeper) -> str:
+    request = sweeper.request
+    firsts = [rows[0] for rows in sweeper.results.values()]
+    sentences = [f"{len(firsts)} of {counted(len(request.points), 'point')}."]
+    if failing := sum("problem" in row for row in firsts):
+        sentences.append(f"In {failing}, the ions do not hold.")
+    if errors := [row["error"] for row in firsts if "error" in row]:
+        sentences.append(f"{len(errors)} failed, the first because {errors[0]}.")
+    if any(len(rows) > 1 for rows in sweeper.results.values()):
+        sentences.append("Each shows its worst site.")
+    if request.drive == FIXED and not (
+        request.held.is_chosen or {*request.varied} & {*DRIVES[FIXED]}
+    ):
+        sentences.append("Nobody has chosen this drive: see the Drive tab.")
+    return " ".join(sentences)
+
+
+def _held_values(request: SweepRequest) -> dict[str, Any]:
+    """All that is the same at each point, and makes a difference."""
+    held = request.held
+    point = request.task.plain(request.points[0])
+    optional = [name for name in declared_in(Recipe) if name not in DRIVE]
+    is_off = {name: not held.is_on(name) for name in optional}
+    names = [name for name in held.parameters if request.applies(name) and not is_off.get(name)]
+    values = {name: held.shown(name) for name in names}
+    if any(held.parameters[name].is_length for name in {*values, *point} & {*held.parameters}):
+        values.setdefault("unit", held.unit)
+    values |= {name: point[name] for name in point if name in values or name not in held.parameters}
+    values |= request.task.arguments(point)
+    return {name: value for name, value in values.items() if name not in request.varied}
+
+
+def _held_text(request: SweepRequest) -> list[str]:
+    held = {name: value for name, value in _held_values(request).items() if value is not None}
+    if held.get("bias") is True:
+        held["bias"] = "chosen"
+    return [request.column(name).text(value) for name, value in held.items()]
+
+
+def whole_table(sweeper: Sweeper) -> pd.DataFrame:
+    """The table with a column for each held value, and with the units in its header."""
+    request = sweeper.request
+    table = sweeper.table
+    for name, value in _held_values(request).items():
+        if name not in table:
+            table.insert(table.columns.get_loc("site"), name, [value] * len(table))
+
+    def header(name: str) -> str:
+        declared = request.held.parameters.get(name) if name in request.task.own_names else None
+        column = RESULTS.get(name) or request.column(name)
+        unit = _BASE_UNITS.get(column.unit, column.unit)
+        if declared and declared.is_length:
+            unit = "µm" if (column.unit, column.per) == ("µm", 1) else "layout units"
+        elif name == "bias_volts":
+            unit = "V"
+        return f"{name} ({unit})" if unit else name
+
+    return table.rename(columns=header)
