@@ -151,7 +151,7 @@ class Design:
     """An rf electrode for a layout, from `optimize`, `evaluate` or `load`.
 
     Attributes:
-        layout: what was wanted. With `signs="best"`, its curvatures carry the chosen signs.
+        layout: what was wanted. Its curvatures have any signs and shapes that were chosen.
         field: the potential of `pattern`, or of the polygons if there is no pattern.
         kappa: the dimensionless curvature of each site, shape (M,); NaN where it has no null,
             and 0 for a linear trap.
@@ -165,6 +165,7 @@ class Design:
         suppression: the report of `suppress_spurious`, or None.
         rule: the design rule that it meets and its cost, or None.
         deepening: the report of `deepen`, or None.
+        alternatives: with `shapes="free"`, the layouts of the other optima found, best first.
         radii: for a ring design, the inner and the outer radius in layout units; else None.
         settings: if a widget saved it, the `ion`, `voltage`, `frequency`, `unit` and `bias`
             that were set there, as `OperatingPoint` takes them; else None.
@@ -182,6 +183,7 @@ class Design:
     suppression: Suppression | None = None
     rule: Rule | None = None
     deepening: Deepening | None = None
+    alternatives: tuple[Layout, ...] = ()
     radii: tuple[float, float] | None = None
     settings: dict[str, Any] | None = None
     workings: Workings

@@ -15,9 +15,9 @@ from trapwidgets.layouts.presets import shape_of, trap_shape
 from .user import control, open_file, shown_code, text_of, until
 
 
-@given(st.floats(0.1, 4), st.floats(0, 90), st.floats(0, 360), st.sampled_from([-2, 0.5]))
-def test_the_shape_of_a_site_is_read_back(ratio, tilt, turn, factor):
-    found, *shape = shape_of(curvature := factor * trap_shape(ratio, tilt, turn))
+@given(st.floats(0.1, 4), st.floats(0, 90), *[st.floats(0, 360)] * 2, st.sampled_from([-2, 0.5]))
+def test_the_shape_of_a_site_is_read_back(ratio, tilt, turn, roll, factor):
+    found, *shape = shape_of(curvature := factor * trap_shape(ratio, tilt, turn, roll))
     assert_allclose(found * trap_shape(*shape), curvature, atol=1e-4)
 
 

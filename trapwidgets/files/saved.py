@@ -133,6 +133,7 @@ def _design_entry(design: Design) -> dict[str, Any]:
             for constraint in design.constraints
         ],
         "notes": design.notes,
+        "alternatives": [site_entries(each.sites) for each in design.alternatives],
         "radii": design.radii,
         "settings": _settings(design.settings),
         "recipe": design.workings.recipe and recipe_entry(design.workings.recipe),
@@ -165,6 +166,10 @@ def _design_from(entry: dict[str, Any]) -> Design:
         pattern=pattern,
         constraints=constraints,
         notes=tuple(map(str, entry["notes"])),
+        alternatives=tuple(
+            layout.with_sites(Site(**site) for site in sites)
+            for sites in entry.get("alternatives", ())
+        ),
         radii=entry["radii"] and tuple(entry["radii"]),
         settings=_settings(entry.get("settings")),
         rule=_figures(Rule, entry.get("rule")),

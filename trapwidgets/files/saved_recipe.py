@@ -90,7 +90,7 @@ def _value_from(stored: Any, declared: Parameter) -> Any:
     elif value is None:
         is_of_its_type = declared.default is None and not is_real
     else:
-        is_of_its_type = is_number(value) or declared.is_whole or bool(declared.trait)
+        is_of_its_type = is_number(value) or declared.is_whole or not is_number(declared.on or 0)
     if not is_of_its_type:
         raise ValueError(f"its recipe has {declared.name} = {stored!r}")
     declared.refuse_bad(value)

@@ -24,37 +24,51 @@ BILAYER_HEIGHT = 0.4 * np.sqrt(2)  # the paper's 0.4 b, with b = √2 d
 DEFAULT_HEIGHT = 0.5
 
 
-def trap_shape(ratio: float, tilt: float, azimuth: float = 0) -> Array:
-    """diag(−ratio, −1, 1 + ratio), turned by `tilt` about y, then `azimuth` about z, in degrees."""
+def trap_shape(ratio: float, tilt: float, azimuth: float = 0, roll: float = 0) -> Array:
+    """diag(−ratio, −1, 1 + ratio), turned by `roll` about z, `tilt` about y and `azimuth` about z.
+
+    The angles are in degrees.
+    """
     ratio = positive("ratio", ratio)
-    return _turned(np.diag([-ratio, -1, 1 + ratio]), tilt, azimuth)
+    upright = np.diag([-ratio, -1, 1 + ratio])
+    return _turned(_turned(upright, 0, roll) if roll else upright, tilt, azimuth)
 
 
 class Shape(NamedTuple):
-    """The curvature factor·`trap_shape`(ratio, tilt, azimuth)."""
+    """The curvature factor·`trap_shape`(ratio, tilt, azimuth, roll)."""
 
     factor: float
     ratio: float
     tilt: float
     azimuth: float
+    roll: float
 
 
 def shape_of(curvature: Array) -> Shape:
-    """That which comes nearest to a curvature."""
+    """That of a curvature, with the least roll."""
     values, axes = np.linalg.eigh(curvature)
     *weak, strong = np.abs(values).argsort()
     up = axes[:, strong] if axes[2, strong] >= 0 else -axes[:, strong]
     tilt = np.arccos(min(up[2], 1))
     azimuth = _azimuth(up, values[weak], axes[:, weak].T)
-    # Tilting leaves one axis level, and along that the shape's curvature is −1.
+    # Tilting leaves one axis level. Once that is rolled, the shape's curvature along it is −1.
     level = np.array([-np.sin(azimuth), np.cos(azimuth), 0])
-    factor = -float(level @ curvature @ level)
+    leaning = np.array(
+        [*np.cos(tilt) * np.array([np.cos(azimuth), np.sin(azimuth)]), -np.sin(tilt)]
+    )
+    roll = 0.0
+    if not np.isclose(*values[weak]):
+        nearest = axes[:, weak[np.abs(level @ axes[:, weak]).argmax()]]
+        roll = np.arctan(-(nearest @ leaning) / (nearest @ level))
+    rolled = np.cos(roll) * level - np.sin(roll) * leaning
+    factor = -float(rolled @ curvature @ rolled)
     ratio = round(values[strong] / factor - 1, 9) if factor else np.inf
     return Shape(
         factor=factor,
         ratio=float(ratio),
         tilt=float(np.degrees(tilt).round(6)),
         azimuth=float(np.degrees(azimuth).round(6) % 360),
+        roll=float(np.degrees(roll).round(6) + 0),
     )
 
 

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
+from trapwidgets.checks import one_of
 from trapwidgets.design import Design, made_by
 from trapwidgets.layouts.base import Layout, checked_layout
 from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.recipes.recipe import Recipe
 from trapwidgets.refine.rules.apply import checked_rule, with_rule
+from trapwidgets.refine.shapes.search import check_shapeable, checked_ratio, with_free_shapes
 from trapwidgets.solve.optimize import optimize as certified_optimum
 
 
@@ -21,6 +23,8 @@ def optimize(
     reserved: Any = None,
     progress: bool | None = None,
     min_feature: float | None = None,
+    shapes: str = Recipe.shapes,
+    min_ratio: float = Recipe.min_ratio,
 ) -> Design:
     """The rf electrode with the largest |C|, certified to a duality gap below 10⁻⁶.
 
@@ -38,11 +42,20 @@ def optimize(
         min_feature: a design rule in layout units. The optimum is reshaped until no island,
             hole, neck or strip of rf or ground is narrower. The result has no certificate, and
             its `rule` gives the cost in κ. A mask's gap comes off this width.
+        shapes: "given" keeps the sites' curvatures. "free" chooses each site's axes, frequency
+            ratios and sign, to make the least κ as large as a local search from several starts
+            can. The sites keep their places and relative strengths. The result's `layout` has the
+            shapes, for which it is the certified optimum, and `alternatives` the other optima.
+        min_ratio: for free shapes, the least ratio of a site's lowest frequency to its middle one.
 
     Raises:
         ValueError: for bad input, demands that no electrode meets, or a rule that cannot be met.
     """
     width = 0 if min_feature is None else checked_rule(checked_layout(layout), min_feature)
+    is_free = one_of("shapes", shapes, ("given", "free")) == "free"
+    min_ratio = checked_ratio("min_ratio", min_ratio)
+    if is_free:
+        check_shapeable(checked_layout(layout))
     optimum = certified_optimum(
         layout,
         resolution,
@@ -55,5 +68,10 @@ def optimize(
     start = layout if reserved is None else layout.with_reserved(reserved)
     recipe = Recipe.of_layout(start, constraints=optimum.constraints, patches=patches)
     recipe = recipe.changed(resolution=resolution, signs=signs, min_feature=width)
-    design = with_rule(optimum, width, progress) if width else optimum
+    design = made_by(optimum, recipe)
+    if is_free:
+        design = with_free_shapes(design, min_ratio, progress)
+        recipe = recipe.changed(shapes=shapes, min_ratio=min_ratio)
+    if width:
+        design = with_rule(design, width, progress)
     return made_by(design, recipe)

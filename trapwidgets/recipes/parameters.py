@@ -78,6 +78,7 @@ class Parameter:
         usual: what a default of None stands for.
         swept: the values that a sweep starts with; none if it is not offered.
         only_for: the kind of layout that it applies to, if not all.
+        needs: a switch without which it makes no difference.
         tab: where its control stands. The steps are on the first tab, under the layout.
         trait: the name of a trait that is True while the switch is on, in place of its own.
     """
@@ -95,6 +96,7 @@ class Parameter:
     usual: Any = None
     swept: Sequence[Any] = ()
     only_for: str = ""
+    needs: str = ""
     tab: Literal["layout", "steps", "drive", "files"] = "layout"
     trait: str = ""
     name: str = ""
@@ -102,7 +104,7 @@ class Parameter:
 
     @property
     def is_whole(self) -> bool:
-        return self.check is a_count
+        return self.check in (a_count, an_index)
 
     def taken(self, value: Any) -> Any:
         """A value as a recipe holds it: a count of 2.0 is 2."""
@@ -121,6 +123,10 @@ def a_count(name: str, value: Any) -> None:
     """One count, or one for each cell vector."""
     for each in value if isinstance(value, tuple) else [value]:
         whole(name, each, 1, _MOST)
+
+
+def an_index(name: str, value: Any) -> None:
+    whole(name, value, 0, _MOST)
 
 
 def parameter(default: Any, label: str, hint: str = "", **declaration: Any) -> Any:

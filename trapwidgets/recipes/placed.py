@@ -95,7 +95,7 @@ class Placed(Source):
         """What each slider says of the sites. One that can say nothing is left out."""
         if not self.sites:
             return {}
-        first_factor, ratio, tilt, azimuth = shape_of(self.sites[0].curvature)
+        first_factor, ratio, tilt, azimuth, _ = shape_of(self.sites[0].curvature)
         last_factor = shape_of(self.sites[-1].curvature).factor
         sizes = {
             "height": np.mean([site.position[2] for site in self.sites]) / self.slider_unit,
@@ -159,8 +159,8 @@ def _nearest_in_the_plane(sites: Sequence[Site], cell: Array | None) -> float:
 
 
 def _reshaped(site: Site, **changes: float) -> Site:
-    factor, ratio, tilt, azimuth = shape_of(site.curvature)
-    shape = {"ratio": ratio, "tilt": tilt, "azimuth": azimuth} | changes
+    shape = shape_of(site.curvature)._asdict() | changes
+    factor = shape.pop("factor")
     if not 0 < shape["ratio"] < np.inf or not factor:  # a linear trap has no ratio to keep
         return site
     return Site(site.position, factor * trap_shape(**shape))

@@ -1,6 +1,8 @@
 """How a design is made and driven, as one frozen value. `steps` runs it, and prints it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 from trapwidgets.checks import not_negative, one_of, positive
@@ -15,6 +17,7 @@ from trapwidgets.recipes.parameters import (
     Metres,
     Parameter,
     a_count,
+    an_index,
     declared_in,
     evenly,
     parameter,
@@ -24,23 +27,27 @@ from trapwidgets.recipes.parameters import (
 from trapwidgets.recipes.placed import Placed
 from trapwidgets.recipes.sliders import Preset
 from trapwidgets.recipes.sources import Source
+from trapwidgets.refine.shapes.search import DEFAULT_MIN_RATIO, checked_ratio
 from trapwidgets.solve.cell_patches import DEFAULT_RESOLUTION
 
 IONS = ("9Be+", "24Mg+", "25Mg+", "40Ca+", "43Ca+", "88Sr+", "137Ba+", "138Ba+", "171Yb+", "174Yb+")
-STEPS = ("signs", "lead", "min_feature", "suppress")  # the parameters that act in turn
+STEPS = (
+    "signs",
+    "shapes",
+    "alternative",
+    "lead",
+    "min_feature",
+    "suppress",
+)  # the parameters that act in turn
 # What `suppress` may be, and the `minima` of `suppress_spurious` for it.
 MINIMA: dict[bool | str, Any] = {True: False, "minima": True, "auto": "auto"}
 PASSED_IN = "# `design` is the one that was passed in."
-_SHAPING = ("resolution", "patches", "cover", "lead_azimuth", *STEPS)
+_SHAPING = ("resolution", "patches", "cover", "min_ratio", "lead_azimuth", *STEPS)
 
 
 def _a_suppression(name: str, value: Any) -> None:
     if value not in (False, *MINIMA):
         raise ValueError(f'{name} must be True, False, "minima" or "auto", got {value!r}')
-
-
-def _a_choice_of_signs(name: str, value: Any) -> None:
-    one_of(name, value, ("given", "best"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +112,39 @@ class Recipe:
         "signs",
         "Tries each site's curvature negated",
         switch="Choose the best signs",
-        check=_a_choice_of_signs,
+        check=partial(one_of, known=("given", "best")),
         on="best",
         swept=["given", "best"],
         tab="steps",
         trait="best_signs",
+    )
+    shapes: str = parameter(
+        "given",
+        "shapes",
+        "Turns and stretches each trap for the largest κ, by a local search",
+        switch="Choose the best shapes",
+        check=partial(one_of, known=("given", "free")),
+        on="free",
+        swept=["given", "free"],
+        tab="steps",
+    )
+    min_ratio: float = parameter(
+        DEFAULT_MIN_RATIO,
+        "least ratio",
+        "Of each site's lowest frequency to its middle one",
+        check=checked_ratio,
+        span=(0.05, 1, 0.05),
+        swept=evenly(0.1, 1, 10),
+        needs="shapes",
+        tab="steps",
+    )
+    alternative: int = parameter(
+        0,
+        "optimum",
+        "Which of the shapes that were found; 0 has the largest κ",
+        check=an_index,
+        needs="shapes",
+        tab="steps",
     )
     min_feature: Length = parameter(
         0,
@@ -145,7 +180,7 @@ class Recipe:
         "toward",
         "The lead's direction, from x toward y",
         unit="°",
-        only_for=FiniteArray.kind,
+        needs="lead",
         tab="files",
     )
 
@@ -255,7 +290,10 @@ class Recipe:
         """Whether a parameter can make a difference to this layout."""
         if name == "strength":
             return len(self.source.sites) != 1
-        only_for = self.parameters[name].only_for
+        declared = self.parameters[name]
+        if declared.needs:
+            return self.is_on(declared.needs)
+        only_for = declared.only_for
         return not (only_for and self.source.kind) or only_for == self.source.kind
 
     def column(self, name: str) -> Column:
@@ -282,20 +320,27 @@ class Recipe:
     @property
     def making(self) -> "Recipe":
         """The part that makes the design: without the drive, and with lengths in layout units."""
-        shaping = {name: self.value(name) for name in _SHAPING}
-        if not shaping["lead"]:
-            del shaping["lead_azimuth"]
+        declared = declared_in(Recipe)
+        is_idle = {
+            name: bool(each.needs) and not self.applies(name) for name, each in declared.items()
+        }
+        shaping = {name: self.value(name) for name in _SHAPING if not is_idle.get(name)}
         return Recipe(self.source, self.constraints, given=self.given, **shaping)
 
     @property
-    def outcome(self) -> "Recipe":
-        """The same for all recipes that give the same design at the same drive."""
+    def driving(self) -> Hashable:
+        """The part that drives the design, without what is only left over from the last choice."""
         drive = {name: getattr(self, name) for name in (*DRIVE, "is_chosen")}
         if self.auto_drive:
             del drive["voltage"], drive["frequency"], drive["is_chosen"]
         if self.auto_bias:
             del drive["bias"]
-        return replace(self.making, **drive)
+        return tuple(drive.items())
+
+    @property
+    def outcome(self) -> Hashable:
+        """The same for all recipes that give the same design at the same drive."""
+        return self.making, self.driving
 
     @property
     def is_given(self) -> bool:

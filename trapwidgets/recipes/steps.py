@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from cachetools import LRUCache
 
-from trapwidgets.design import Design, strengths
+from trapwidgets.design import Design, is_optimised, strengths
 from trapwidgets.errors import NoOptimum
 from trapwidgets.progress import working_on
 from trapwidgets.recipes.listing import Expression, call_code, with_imports
@@ -16,10 +16,11 @@ from trapwidgets.recipes.recall import prints_itself, recipe_of, remembering
 from trapwidgets.recipes.recipe import MINIMA, PASSED_IN, STEPS, Recipe
 from trapwidgets.refine.lead import add_lead
 from trapwidgets.refine.rules.apply import UnmetRule, with_rule
+from trapwidgets.refine.shapes.search import checked_ratio, with_free_shapes
 from trapwidgets.refine.suppression.suppress import suppressed
 from trapwidgets.solve.kinds import KINDS, basis_for
 from trapwidgets.solve.optimize import best_design, check_sites, optimize, sign_choices
-from trapwidgets.wording import percent
+from trapwidgets.wording import counted, percent
 
 T = TypeVar("T")
 
@@ -56,20 +57,27 @@ class Script:
 
     def solving(self, recipe: Recipe, **options: Any) -> Self:
         """With more options for `optimize`."""
-        if self.options is not None:
-            return replace(self, options=self.options | options)
-        kept = {"constraints": Expression("design.constraints")}
-        opening = f"{self.opening}\nlayout = design.layout"
-        return replace(self, opening=opening, options=_patches(recipe) | kept | options)
+        script = self.again(recipe, "design.layout") if self.options is None else self
+        return replace(script, options=(script.options or {}) | options)
+
+    def again(self, recipe: Recipe, layout: str) -> Self:
+        """Going on with another optimum, for a `layout` that comes from the design so far."""
+        has_none = self.options is not None and not self.options.get("constraints")
+        kept = {"constraints": None if has_none else Expression("design.constraints")}
+        return type(self)(f"{self._body}\nlayout = {layout}", _patches(recipe) | kept)
 
     def then(self, function: str, **options: Any) -> Self:
         return replace(self, calls=(*self.calls, call_code(function, "design", **options)))
 
-    def __str__(self) -> str:
+    @property
+    def _body(self) -> str:
         calls = list(self.calls)
         if self.options is not None:
             calls.insert(0, call_code("tw.optimize", "layout", **self.options))
-        return with_imports("\n".join([self.opening, *(f"design = {call}" for call in calls)]))
+        return "\n".join([self.opening, *(f"design = {call}" for call in calls)])
+
+    def __str__(self) -> str:
+        return with_imports(self._body)
 
 
 @dataclass(frozen=True)
@@ -125,11 +133,39 @@ class _Signs(_Step):
         if gain < 1e-5:
             return best, "The given signs are already the best."
         overlaps = (best.layout.curvatures * before.layout.curvatures).sum(axis=(1, 2))
-        signs = ", ".join(np.where(overlaps > 0, "+", "−"))
-        return best, f"The signs ({signs}) change κ by {100 * gain:+.1f} %."
+        return best, f"The best signs are ({', '.join(np.where(overlaps > 0, '+', '−'))})."
 
     def printed(self, script: Script, recipe: Recipe) -> Script:
         return script.solving(recipe, signs=recipe.signs)
+
+
+class _Shapes(_Step):
+    outcome = "The shapes are unchanged"
+
+    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
+        min_ratio = checked_ratio("min_ratio", recipe.min_ratio)
+        if not is_optimised(before):
+            raise ValueError("these electrodes are given, and only an optimum can be reshaped")
+        return with_free_shapes(before, min_ratio), ""
+
+    def printed(self, script: Script, recipe: Recipe) -> Script:
+        return script.solving(recipe, shapes=recipe.shapes, min_ratio=recipe.min_ratio)
+
+
+class _Alternative(_Step):
+    outcome = "These are the best shapes"
+
+    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
+        if recipe.alternative > len(before.alternatives):
+            raise ValueError(f"the search found {counted(len(before.alternatives), 'other')} here.")
+        layout = before.alternatives[recipe.alternative - 1]
+        design = optimize(
+            layout, **_patches(recipe), constraints=before.constraints, progress=False
+        )
+        return replace(design, notes=before.notes), ""
+
+    def printed(self, script: Script, recipe: Recipe) -> Script:
+        return script.again(recipe, f"design.alternatives[{recipe.alternative - 1}]")
 
 
 class _Lead(_Step):
@@ -172,7 +208,9 @@ class _Suppression(_Step):
         return script.then("tw.suppress_spurious", minima=MINIMA[recipe.suppress] or None)
 
 
-_STEPS = dict(zip(STEPS, (_Signs(), _Lead(), _Rule(), _Suppression()), strict=True))
+_STEPS = dict(
+    zip(STEPS, (_Signs(), _Shapes(), _Alternative(), _Lead(), _Rule(), _Suppression()), strict=True)
+)
 
 
 def _patches(recipe: Recipe) -> dict[str, Any]:

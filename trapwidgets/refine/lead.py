@@ -28,6 +28,7 @@ def add_lead(
         design: an optimum of a `FiniteArray`. It keeps its constraints and its design rule.
         width: in layout units. A mask's gap comes off it.
         azimuth: the lead's direction from the centre of the sites, in degrees from x toward y.
+            If no rf metal lies that way, the lead runs parallel to it, from where there is some.
         length: how far it reaches beyond the rf metal, in layout units. By default it ends
             two heights beyond the region, at the usual edge of the mask.
     """
@@ -85,6 +86,7 @@ def _lead(design: Design, width: float, direction: Array, length: float | None) 
     high = np.array([right, top]) + margin
     beyond = 2 * np.hypot(*(high - low)) + width + (length or 0)  # surely outside of the mask
 
+    centre = _on_course(design, centre, direction, beyond, width)
     inner, outer = _outer_band(design, centre, direction, beyond)
     if length is not None:
         end = centre + (outer + length) * direction
@@ -103,6 +105,20 @@ def _lead(design: Design, width: float, direction: Array, length: float | None) 
     return shapely.clip_by_rect(axis.buffer(width / 2, cap_style="flat"), *low, *high)
 
 
+def _on_course(
+    design: Design, centre: Array, direction: Array, beyond: float, width: float
+) -> Array:
+    """`centre`; or if a ray from there misses the rf, beside it and in line with its far end."""
+    metal = design.workings.metal.sketch() & design.layout.region
+    if (metal & shapely.LineString([centre, centre + beyond * direction])).length > 0:
+        return centre
+    largest = max(polygons_in(metal), key=lambda piece: piece.area)
+    core = largest.buffer(-width / 2) or largest.point_on_surface()
+    offsets = shapely.get_coordinates(core) - centre
+    far_end = offsets[(offsets @ direction).round(9).argmax()]
+    return centre + far_end - max(far_end @ direction, 0) * direction
+
+
 def _outer_band(
     design: Design, centre: Array, direction: Array, beyond: float
 ) -> tuple[float, float]:
@@ -110,8 +126,6 @@ def _outer_band(
     ray = shapely.LineString([centre, centre + beyond * direction])
     pieces = polygons_in(design.workings.metal.sketch() & design.layout.region)
     crossed = [piece for piece in pieces if (piece & ray).length > 0]
-    if not crossed:
-        raise ValueError("no rf metal lies in that direction from the sites: try another azimuth")
     outermost = max(crossed, key=lambda piece: piece.convex_hull.area)
     crossings = [line for line in shapely.get_parts(outermost & ray) if line.length > 0]
     distances = [(shapely.get_coordinates(line) - centre) @ direction for line in crossings]

@@ -52,6 +52,7 @@ def restated(
         suppression=suppression,
         deepening=deepening,
         settings=source.settings,
+        alternatives=tuple(design.layout.changed(sites=each.sites) for each in source.alternatives),
         workings=replace(design.workings, added_by=origins, recipe=recipe),
     )
 

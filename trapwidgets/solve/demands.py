@@ -43,6 +43,7 @@ class Demands:
     probes: list[Probe]
     scale: Array  # (m,): the row's sign times a length to the derivative's order
     demand: Array  # (m, M): one column a site, so that signs can be chosen later
+    entries: list[tuple[int, int, int, int]]  # each curvature's row, its site and its place in Γ
     floor: Array  # (m,)
     of_sites: int  # how many rows are the sites'
     equalities: int
@@ -66,11 +67,23 @@ class Demands:
         scale = signs * layout.sizes.min() ** orders
 
         # A gradient's demand is zero, and a curvature's is that entry of Γ.
+        entries = [
+            (row, site, *CURVATURE_ROWS[name])
+            for row, (site, name) in enumerate(own_rows)
+            if name in CURVATURE_ROWS
+        ]
         demand = np.zeros((len(scale), len(layout.sites)))
-        for row, (site, name) in enumerate(own_rows):
-            if name in CURVATURE_ROWS:
-                demand[row, site] = layout.sites[site].curvature[CURVATURE_ROWS[name]]
-        return cls(probes, scale, demand, floor, len(own_rows), len(own_rows) + len(equalities))
+        for row, site, i, j in entries:
+            demand[row, site] = layout.sites[site].curvature[i, j]
+        of_sites = len(own_rows)
+        return cls(probes, scale, demand, entries, floor, of_sites, of_sites + len(equalities))
+
+    @property
+    def by_entry(self) -> Array:
+        """The demands as a linear map (m, M, 3, 3) of any curvatures at the sites."""
+        weights = np.zeros((*self.demand.shape, 3, 3))
+        weights[tuple(np.transpose(self.entries))] = 1
+        return weights
 
     def of_fixed_rf(self, layout: Layout) -> Array:
         """What the metal that is always at rf adds to each row, shape (m,)."""

@@ -24,6 +24,9 @@ _REACH = 4  # widths within which patches take part in a round
 _SHRINK = 4  # of the width after a round, at most
 _NARROWEST = 1e-9
 
+_SMOOTH = 0.03  # the width of a `RoundedBound`
+_ALIGNED = 0.05  # the least cosine between a new demand and a dual that is still of use
+
 # Newton's method within a round.
 _STEPS = 12
 _NEGLIGIBLE = 0.02  # widths: a step that changes no distance by more is the last
@@ -63,6 +66,36 @@ def estimate(program: Program, norms: Array, beat: float) -> Array:
         guess = _Guess(guess.dual, guess.width / _SHRINK)
     undecided = min(60 + 6 * count, patches // 16)
     return _narrowed(program, norms, guess, undecided, beat).dual
+
+
+class RoundedBound:
+    """The least rounded bound on C: near the optimum, but smooth in the demands, and quick.
+
+    Each call starts from the dual of the last, so it suits demands that change little by little.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._norms = np.linalg.norm(program.rows, axis=0).clip(1e-12)
+        self._dual: Array | None = None
+
+    def at(self, demand: Array) -> tuple[float, Array]:
+        """C for this demand (m,), and the dual y with y·demand = 1."""
+        size = np.linalg.norm(demand)
+        program = replace(self._program, demand=demand / size)
+        dual = self._dual
+        if dual is None or dual @ program.demand < _ALIGNED * np.linalg.norm(dual):
+            dual = program.demand.copy()
+            dual[program.equalities :] = 0
+        dual = dual / (dual @ program.demand)
+        for _ in range(_ROUNDS):
+            dual, is_settled = _minimised(program, self._norms, dual, _SMOOTH, radius=1)
+            if is_settled:
+                break
+        self._dual = dual
+        rounded = _rounded(dual @ program.rows / self._norms, self._norms, _SMOOTH)
+        bound = max(rounded.total - dual @ program.floor, np.finfo(float).tiny)
+        return float(bound / size), dual / size
 
 
 def _sampled(program: Program, norms: Array, size: int) -> tuple[Program, Array]:

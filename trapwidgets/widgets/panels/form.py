@@ -50,10 +50,10 @@ class Form:
     def layout_tab(self) -> list[Any]:
         """The controls of the layout, and under them the switches."""
         switched = [name for name in self.names("steps", "layout") if self.parameters[name].switch]
-        values = [
-            n for n in self.names("layout", "steps") if not _is_only_a_switch(self.parameters[n])
-        ]
-        return [*map(self.control, values), controls.pairs(*map(self.switch, switched))]
+        valued = self.names("layout")
+        of_steps = [name for name in self.names("steps") if self.parameters[name].span]
+        switches = controls.pairs(*map(self.switch, switched))
+        return [*map(self.control, valued), switches, *map(self.control, of_steps)]
 
     def _span(self, name: str, span: Any) -> Any:
         if name not in self._recipe.parameters:
@@ -108,7 +108,8 @@ class Form:
             if declared.choices:
                 control.show(FROM_CODE, declared.choices)
             return
-        controls.set_visible(control, not is_hidden and (not declared.switch or recipe.is_on(name)))
+        switch = name if declared.switch else declared.needs
+        controls.set_visible(control, not is_hidden and (not switch or recipe.is_on(switch)))
         column = recipe.column(name)
         control.description = column.label
         if declared.choices:

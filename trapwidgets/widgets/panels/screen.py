@@ -16,6 +16,7 @@ from trapwidgets.widgets.panels.files import FilesPanel
 from trapwidgets.widgets.panels.form import Form
 from trapwidgets.widgets.panels.launcher import Launcher
 from trapwidgets.widgets.panels.pin import Pin
+from trapwidgets.widgets.panels.shapes import ShapesPanel
 from trapwidgets.widgets.panels.sites import SitesPanel
 from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.parts.activity import Activity
@@ -64,6 +65,7 @@ class Screen:
         typed_ion = controls.linked(owner, "ion", controls.Words, "or type", parameters["ion"].hint)
         self._drive = DrivePanel(self._form, typed_ion, self.choose_drive)
         self.launcher = Launcher(dispatcher.edit, lambda: self.sites.chosen if self.sites else 0)
+        self._shapes = ShapesPanel(dispatcher, can_keep=has_sites)
         self._code = CodePanel()
         self._readout = controls.text().add_class("tw-figures")
         self._verdict = controls.text()
@@ -82,7 +84,7 @@ class Screen:
         ]
         self.tabs = controls.tabs(
             {
-                title: ipw.VBox([*header, *self._form.layout_tab(), *footer]),
+                title: ipw.VBox([*header, *self._form.layout_tab(), self._shapes, *footer]),
                 "Drive": self._drive,
                 "Sites": self.sites,
                 "Layers": ipw.VBox([*layers, self.launcher]),
@@ -119,6 +121,7 @@ class Screen:
         self._status.value = "" if is_old else _remarks_html(shown)
         self._changes.value = self.pin.changes(shown.design, judgement)
         self._form.render(request.recipe)
+        self._shapes.render(request, None if is_old else shown)
         self._drive.render(judgement)
         self.launcher.render(None if is_old else shown.flight)
         self._code.render(request, shown, is_old)
@@ -200,6 +203,6 @@ def _remarks_html(shown: Result) -> str:
         notes[notes.index(rule_note(design.rule))] = rule_note(design.rule, length_text)
     request = shown.request
     caption = request.picked.caption if request.picked else _BY_HAND * request.is_by_hand
-    remarks = [caption, *shown.made.remarks, *shown.remarks, *notes]
+    remarks = [caption, *shown.made.remarks, *shown.comparison.sentences, *shown.remarks, *notes]
     failures = [alert(failure.worded(length_text)) for failure in shown.made.failures]
     return "".join(failures) + paragraphs(filter(None, remarks))

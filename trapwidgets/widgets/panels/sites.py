@@ -10,11 +10,13 @@ import traitlets
 
 from trapwidgets.cells import nearest_distance, shortest
 from trapwidgets.checks import Array, finite_array
+from trapwidgets.curvature import has_null
+from trapwidgets.design import Design
 from trapwidgets.layouts.presets import shape_of, trap_shape
 from trapwidgets.layouts.site import Site
 from trapwidgets.recipes.parameters import declared_in
 from trapwidgets.recipes.sliders import Preset
-from trapwidgets.views.summary import alert, paragraphs
+from trapwidgets.views.summary import alert, paragraphs, table
 from trapwidgets.views.window import Window
 from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.parts.viewer import Viewer
@@ -22,8 +24,9 @@ from trapwidgets.widgets.state import edits
 from trapwidgets.widgets.state.designer import Designer
 from trapwidgets.widgets.state.request import Request
 from trapwidgets.widgets.state.units import unit_name
+from trapwidgets.wording import direction_text
 
-_FIELDS = ("x", "y", "z", "ratio", "tilt", "turn", "strength")
+_FIELDS = ("x", "y", "z", "ratio", "tilt", "turn", "roll", "strength")
 _SHAPE = declared_in(Preset)
 _HELP = (
     "In the top view, drag a site, double-click to add one, and right-click to remove one. "
@@ -36,7 +39,7 @@ class SitesPanel(ipw.VBox):
     """Shows the `chosen` one of the request's sites, and edits them."""
 
     chosen = traitlets.Int(0)
-    x, y, z, ratio, tilt, turn, strength = (traitlets.Float() for _ in _FIELDS)
+    x, y, z, ratio, tilt, turn, roll, strength = (traitlets.Float() for _ in _FIELDS)
 
     def __init__(self, dispatcher: Designer, viewer: Viewer) -> None:
         super().__init__()
@@ -45,9 +48,21 @@ class SitesPanel(ipw.VBox):
         self._held: Window | None = None  # the picture's window when a site was grabbed
         self._message = controls.text()
         self._heading = controls.text()
+        self._axes = controls.text().add_class("tw-figures")
         self._menu = ipw.Dropdown(description="site", style={"description_width": "88px"})
-        self.render(dispatcher.request)
         linked = partial(controls.linked, self)
+        self._shape = ipw.VBox(
+            [
+                linked(
+                    "ratio", controls.Slider, "ratio", _SHAPE["ratio"].hint, _SHAPE["ratio"].span
+                ),
+                linked(
+                    "tilt", controls.Slider, "tilt (°)", _SHAPE["tilt"].hint, _SHAPE["tilt"].span
+                ),
+                linked("turn", controls.Slider, "turn (°)", "Turns the trap about z", (0, 360, 1)),
+                linked("roll", controls.Slider, "roll (°)", "About its strong axis", (-45, 45, 1)),
+            ]
+        )
         self.children = [
             controls.row(
                 self._menu, controls.button("Add", self.add), controls.button("Remove", self.remove)
@@ -56,9 +71,7 @@ class SitesPanel(ipw.VBox):
             controls.row(*(linked(name, controls.Entry, name) for name in "xyz")).add_class(
                 "tw-xyz"
             ),
-            linked("ratio", controls.Slider, "ratio", _SHAPE["ratio"].hint, _SHAPE["ratio"].span),
-            linked("tilt", controls.Slider, "tilt (°)", _SHAPE["tilt"].hint, _SHAPE["tilt"].span),
-            linked("turn", controls.Slider, "turn (°)", "Turns the trap about z", (0, 360, 1)),
+            self._shape,
             linked(
                 "strength",
                 controls.Slider,
@@ -66,8 +79,10 @@ class SitesPanel(ipw.VBox):
                 "Scales its curvature",
                 _SHAPE["strength"].span,
             ),
+            self._axes,
             self._message,
         ]
+        self.render(dispatcher.request)
         self.observe(lambda _: self.render(dispatcher.request), "chosen")
         self.observe(self._change, _FIELDS)
         self._menu.observe(self._pick, "index")
@@ -93,7 +108,9 @@ class SitesPanel(ipw.VBox):
         self._heading.value = paragraphs(
             [f"Its place, in {'' if unit == 'µm' else 'units of '}{unit}:"]
         )
+        self._axes.value = _axes_html(self._dispatcher.shown.design, chosen)
         self._message.value = paragraphs([_HELP])
+        controls.set_visible(self._shape, not request.recipe.is_on("shapes"))
 
     def _described(self, site: Site) -> dict[str, float]:
         factor, *shape = shape_of(site.curvature)
@@ -108,7 +125,7 @@ class SitesPanel(ipw.VBox):
     def _curvature_like(self, site: Site) -> Array:
         """That of the sliders, with the sign of the site's."""
         factor = np.copysign(self.strength, shape_of(site.curvature)[0])
-        return factor * trap_shape(self.ratio, self.tilt, self.turn)
+        return factor * trap_shape(self.ratio, self.tilt, self.turn, self.roll)
 
     def _change(self, change: Any) -> None:
         sites = list(self._dispatcher.request.recipe.source.sites)
@@ -195,3 +212,17 @@ class SitesPanel(ipw.VBox):
             return
         del sites[min(self.chosen, len(sites) - 1)]
         self._place(sites)
+
+
+def _axes_html(design: Design, site: int) -> str:
+    """A site's principal axes in the design that is shown, from its softest."""
+    if site >= len(design.kappa) or not has_null(design)[site]:
+        return ""
+    curvatures, axes = np.linalg.eigh(design.field.hessian(design.nulls[site]))
+    order = np.abs(curvatures).argsort()
+    ratios = np.abs(curvatures[order] / curvatures[order[1]])
+    rows = [
+        ["frequency", *(f"{ratio:.2f}" for ratio in ratios)],
+        ["along", *map(direction_text, axes.T[order])],
+    ]
+    return table(["axis", "softest", "middle", "stiffest"], rows)

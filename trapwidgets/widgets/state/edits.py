@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from trapwidgets.checks import one_of
+from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.finite import FiniteArray
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.layouts.presets import usual_height
@@ -136,6 +137,12 @@ def _placed(request: Request, sites: tuple[Site, ...]) -> Request:
             sliders = placed.sliders.changed("ratio", before.ratio).changed("tilt", before.tilt)
             placed = replace(placed, sliders=sliders)
     return with_recipe(request, replace(request.recipe, source=placed))
+
+
+def keeping_shapes(request: Request, layout: Layout) -> Request:
+    """With the shapes that were found for `layout` as those of sites that are placed by hand."""
+    given = request.recipe.without("signs", "shapes", "alternative")
+    return _placed(with_recipe(request, given), layout.sites)
 
 
 def can_be_lowered(request: Request) -> bool:

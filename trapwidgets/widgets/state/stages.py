@@ -4,7 +4,7 @@ No stage knows a widget or a thread. Each is cached by the part of the request t
 """
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
@@ -34,6 +34,7 @@ from trapwidgets.views import layers
 from trapwidgets.views.readout import readout
 from trapwidgets.views.scene import Picture, draw, failing_marks
 from trapwidgets.views.window import Window
+from trapwidgets.widgets.state.comparison import Comparison, compared, has_choices
 from trapwidgets.widgets.state.flight import Flight, flown
 from trapwidgets.widgets.state.judgement import Judgement, bias_remark, judge
 from trapwidgets.widgets.state.request import Request
@@ -53,7 +54,7 @@ class Result:
     """What there is to show for a request. Once it is done, that has the drive that was chosen."""
 
     request: Request
-    state: Literal["draft", "analysing", "done"]
+    state: Literal["draft", "analysing", "comparing", "done"]
     made: Made
     code: str
     picture: Picture
@@ -62,6 +63,7 @@ class Result:
     remarks: tuple[str, ...] = ()
     flight: Flight | None = None
     warning: str = ""  # stands beside the verdict, which knows nothing of it
+    comparison: Comparison = field(default_factory=Comparison)
 
     @property
     def design(self) -> Design:
@@ -106,7 +108,7 @@ class Stages:
         return _unanalysed(request, "analysing" if is_final else "draft", first)
 
     def results(self, request: Request) -> Iterator[Result]:
-        """The exact design if its analyses are still to come, and then the whole result."""
+        """The exact design if its analyses are still to come, its verdict, and the whole result."""
         memory = self._memory
         with working_on("Step 1 of 4, the electrodes"):
             exact = made(request.recipe, memory)
@@ -117,7 +119,15 @@ class Stages:
         analyse = partial(_analysed, design, with_minima)
         analysis = memory.cached("analysis", (design, with_minima), analyse)
         complete = partial(self._completed, request, exact, analysis)
-        yield _answering(request, memory.cached("done", _whole_key(request), complete))
+        judged = memory.cached("judged", _whole_key(request), complete)
+        if has_choices(exact.making) and judged.judgement and judged.judgement.point is not None:
+            answered = _answering(request, replace(judged, state="comparing"))
+            yield answered
+            compare = partial(compared, answered.request.recipe, exact, memory)
+            judged = replace(
+                judged, comparison=memory.cached("comparison", _drive_key(request), compare)
+            )
+        yield _answering(request, memory.cached("done", _whole_key(request), lambda: judged))
 
     def _completed(self, request: Request, exact: Made, analysis: Analysis) -> Result:
         design = exact.design

@@ -161,6 +161,4 @@ def _not_held(request: SweepRequest) -> set[str]:
         hidden.discard("auto_bias")
     if request.held.auto_bias:
         hidden.add("bias")
-    if not request.held.lead and "lead" not in request.varied:
-        hidden.add("lead_azimuth")
     return hidden

@@ -118,6 +118,8 @@ class SweepRequest:
             return name in DRIVES[self.drive]
         if isinstance(base.source, Placed) and name in base.source.sliders.MENUS:
             return False  # it would discard the sites
+        if name in base.parameters and base.parameters[name].needs in self.varied:
+            return True
         if "lattice" in self.varied and "lattice" in self.task.own_names:
             return any(base.changed(lattice=each).applies(name) for each in self.values["lattice"])
         return self.held.applies(name)

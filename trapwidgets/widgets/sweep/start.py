@@ -29,7 +29,7 @@ def sweep_from(recipe: Recipe) -> SweepExplorer:
     height = parameters["height"]
     parameters["height"] = [height if times == 1 else tidy(times * height) for times in _HEIGHTS]
     for name in ("resolution", "cover", *STEPS):
-        if recipe.is_on(name):
+        if recipe.is_on(name) and recipe.applies(name):
             parameters[name] = [getattr(recipe, name)]
     parameters |= {n: getattr(recipe, n) for n in DRIVES[CHOSEN if recipe.auto_drive else FIXED]}
     if recipe.auto_bias:

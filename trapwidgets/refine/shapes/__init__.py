@@ -1,0 +1,1 @@
+"""Trap shapes that are left to the optimiser."""

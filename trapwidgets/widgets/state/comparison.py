@@ -1,0 +1,97 @@
+"""What the best signs and the best shapes gain and cost. More κ can mean much less depth."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from trapwidgets.curvature import has_null
+from trapwidgets.design import Design, is_optimised, strengths
+from trapwidgets.progress import tick, working_on
+from trapwidgets.recipes.driving import point_of
+from trapwidgets.recipes.recipe import STEPS, Recipe
+from trapwidgets.recipes.steps import Made, Memory, made
+from trapwidgets.wording import number, quantity
+
+_CHOICES = ("signs", "shapes", "alternative")
+
+
+class _Figures(NamedTuple):
+    """Those of the worst site. The energies are in eV."""
+
+    kappa: float
+    depth: float
+    barrier: float
+    holds: bool
+
+    @property
+    def depth_text(self) -> str:
+        return quantity(self.depth, "eV") if self.holds else "none (no ion holds)"
+
+    def __str__(self) -> str:
+        if not self.holds:
+            return f"κ {number(self.kappa)}, does not hold"
+        barrier = (
+            f", barrier {quantity(self.barrier, 'eV', 2)}" if np.isfinite(self.barrier) else ""
+        )
+        return f"κ {number(self.kappa)}, depth {quantity(self.depth, 'eV', 2)}{barrier}"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`optima` has a line for the best shapes that were found, and for each alternative."""
+
+    sentences: tuple[str, ...] = ()
+    optima: tuple[str, ...] = ()
+
+
+def has_choices(making: Recipe) -> bool:
+    return making.is_on("signs") or making.is_on("shapes")
+
+
+def compared(recipe: Recipe, exact: Made, memory: Memory) -> Comparison:
+    """At the drive that the user has set, or else with each design at its own best drive."""
+    later = [name for name in STEPS if name not in _CHOICES and exact.making.is_on(name)]
+    chosen = exact.making.without(*later)
+    drive = recipe if recipe.is_chosen else replace(recipe, auto_drive=True)
+
+    def figures(making: Recipe) -> _Figures:
+        design = made(making, memory).design
+        key = design, drive.driving
+        tick()
+        return memory.cached("figures", key, lambda: _figures_of(design, drive))
+
+    sentences = []
+    optima: tuple[str, ...] = ()
+    with working_on("Comparing the choices"):
+        signed = chosen.without("shapes", "alternative")
+        if chosen.is_on("signs") and is_optimised(made(signed.without("signs"), memory).design):
+            sentences.append(_gain("signs", figures(signed.without("signs")), figures(signed)))
+        if chosen.is_on("shapes"):
+            sentences.append(_gain("shapes", figures(signed), figures(chosen)))
+            others = len(made(chosen.without("alternative"), memory).design.alternatives)
+            optima = tuple(str(figures(replace(chosen, alternative=i))) for i in range(1 + others))
+    if sentences := list(filter(None, sentences)):
+        where = "each design's own best drive" if drive.auto_drive else "this drive"
+        before = ", and before any lead, rule or suppression" if later else ""
+        sentences.append(f"These depths are usable ones, at {where}{before}.")
+    return Comparison((" ".join(sentences),), optima)
+
+
+def _figures_of(design: Design, drive: Recipe) -> _Figures:
+    kappa = float(strengths(design).min())
+    if not has_null(design).all():
+        return _Figures(kappa, np.nan, np.nan, False)
+    point = point_of(drive, design)
+    barrier = float(np.fmin.reduce(point.barrier))
+    return _Figures(kappa, float(point.usable_depth.min()), barrier, bool(point.holds.all()))
+
+
+def _gain(what: str, before: _Figures, after: _Figures) -> str:
+    gain = after.kappa / before.kappa - 1
+    if abs(gain) < 1e-5:
+        return "The given shapes are the best that were found." if what == "shapes" else ""
+    return (
+        f"These {what} change κ by {100 * gain:+.1f} %, and the depth from {before.depth_text} "
+        f"to {after.depth_text}."
+    )
