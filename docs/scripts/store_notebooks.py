@@ -159,7 +159,7 @@ def photograph(executed, folder):
     views = [output.data for output in outputs if PAGE in output.get("data", {})]
     if not views:
         return
-    chromium = runpy.run_path(str(Path(__file__).parent / "browser/conftest.py"))["chromium"]
+    chromium = runpy.run_path(str(FOLDER.parent / "tests/browser/conftest.py"))["chromium"]
     with chromium() as browser:
         tab = browser.new_page(viewport={"width": 780, "height": 600})
         for data in views:

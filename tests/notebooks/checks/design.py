@@ -99,3 +99,10 @@ def check_phonons(
     assert (np.diff(three.frequencies[:6]) < 100).tolist() == [False, True, False, True, False]
     assert corners[:, 2].argmin() == 2 and np.ptp(corners[:, 2]) > 4 * lattice.exchange[0, 0, 2, 2]
     assert round(corners[0, 2] / held.secular[0, 2], 2) == 1.03 and round(held.depth[0], 4) == 2e-4
+
+
+def check_shapes(comparison, kappa):
+    assert comparison["κ"].tolist()[:3] == approx([0.082, 0.191, 0.182], rel=0.015)
+    assert comparison["spurious nulls"].tolist()[1:3] == [1, 0]
+    assert comparison["barrier (meV)"]["alternative 1"] > 4 * comparison["barrier (meV)"]["free"]
+    assert (kappa[:, "free"] > 0.999 * kappa[:, "given"]).all()
