@@ -19,8 +19,9 @@ dependencies:
   - numba>=0.60
   - numpy>=2.0
   - pandas>=2.2
+  - psutil>=5.9
   - pyvista>=0.45
-  - scipy>=1.13
+  - scipy>=1.14
   - shapely>=2.1
   - threadpoolctl>=3.5
   - tqdm>=4.66

@@ -49,6 +49,7 @@ def named(tmp_path_factory):
         "compensation": lambda: tw.compensate(tw.OperatingPoint(tw.isolated_ring())),
         "shims": lambda: tw.shims(tw.OperatingPoint(tw.isolated_ring())),
         "crystal": lambda: tw.Crystal(tw.choose_drive(find("design"))),
+        "found": lambda: tw.search(maximize="kappa", height=[0.3, 0.4], progress=False),
         "report": lambda: tw.export(tw.isolated_ring(), tmp_path_factory.mktemp("m") / "a.gds"),
         "view": lambda: opened(tw.view(find("design"))),
         "explorer": lambda: opened(tw.Explorer()),

@@ -26,6 +26,7 @@ from .refine.given.rings import optimize_rings as optimize_rings
 from .refine.lead import add_lead as add_lead
 from .refine.suppression.suppress import suppress_spurious as suppress_spurious
 from .refine.tolerance import tolerance as tolerance
+from .sweeps.search import search as search
 from .sweeps.sweep import sweep as sweep
 from .traps.depth import trap_depth as trap_depth
 from .traps.spurious import find_spurious as find_spurious

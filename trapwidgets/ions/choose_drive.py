@@ -106,6 +106,7 @@ class DriveSearch:
     bias: bool | float
     frequencies: tuple[float, float] = (0, np.inf)
     options: dict[str, Any] = field(default_factory=dict)
+    q: float | None = None  # in place of the one that is deepest
 
     @classmethod
     def checked(
@@ -133,11 +134,10 @@ class DriveSearch:
         return self._at(voltage, frequency, 0 if self.bias is True else self.bias)
 
     def best(self) -> OperatingPoint:
-        """The deepest point that holds, or else the one at the highest q, with no bias chosen."""
+        """The deepest point that holds, or else the deepest with no bias chosen."""
         with working_on("the drive"):
-            points = self._by_depth()
-            plain = next((point for point in points if point.holds.all()), None)
-            plain = plain or max(points, key=lambda point: point.drive.q_per_curvature)
+            points = self._by_depth() if self.q is None else [self._at_q(self.q)]
+            plain = next((point for point in points if point.holds.all()), points[0])
             biased = [self._biased(plain, sign) for sign in (-1, 1) if self.bias is True]
         holding = [point for point in (plain, *biased) if point.holds.all()]
         return max(holding, key=_usable_depth, default=plain)
@@ -178,7 +178,7 @@ class DriveSearch:
             if best.holds.all() and _usable_depth(deepest) <= _usable_depth(best):
                 break
             best = deepest
-            if not _is_heated(points[0]):
+            if self.q or not _is_heated(points[0]):
                 break
             unbiased = self._at_q(_Q_STEP * unbiased.q.max())
         return best

@@ -11,7 +11,17 @@ from numpy.typing import ArrayLike
 
 from trapwidgets.cells import in_space, nearest_copies, reduced
 from trapwidgets.checks import Array, finite_array, whole
+from trapwidgets.design import is_optimised
 from trapwidgets.errors import NoCrystal
+from trapwidgets.ions.bonds import (
+    Bond,
+    along_best_axes,
+    bond_lines,
+    coupled_modes,
+    degenerate_sets,
+    fastest_exchange,
+    neighbours_of,
+)
 from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.equilibrium import Ions, Rest, zone_mesh
 from trapwidgets.ions.operating_point import OperatingPoint
@@ -24,6 +34,10 @@ _UNCOUPLED = 1e-12  # of the largest exchange: less is rounding error
 _TIE = 1e-6  # of the largest: decides between modes of equal frequency
 _ALONG_X = np.array([1.0, 0, 0])
 _ENTRIES = 50_000  # of the dynamical matrices that are made at once
+# The shares within which two frequencies count as equal by design.
+_AS_OPTIMISED = 1e-3
+_AS_DRAWN = 1e-2
+_IN_TUNE = 0.3  # of the exchange: a smaller detuning takes under a tenth from the swap
 _LISTED = 12  # frequencies that are all printed
 
 
@@ -171,6 +185,7 @@ class Crystal:
         It is the splitting of the two `well_modes` when they are in resonance; they then swap
         their motion in `swap_time`. On a lattice, j is the nearest copy of that well, and of
         several the most strongly coupled; for j = i it lies along the shortest lattice vector.
+        Degenerate modes are taken along the axes that couple best for each pair of wells.
         Shape (W, W, 3n, 3n).
         """
         centres = self._well_ions.mean(axis=1)
@@ -179,13 +194,80 @@ class Crystal:
         for i, centre in enumerate(centres):
             wells, shifts = nearest_copies(centres, centre, self._cell)
             if len(wells):
-                found = np.abs(self.exchange_with(i, wells, shifts))
+                found = self._rates(i, wells, shifts)
                 for copy in found.max(axis=(1, 2)).argsort():  # the strongest comes last, and stays
                     rates[i, wells[copy]] = found[copy]
             if self._cell is not None:
                 shortest_vector, _ = in_space(reduced(self._cell))
-                rates[i, i] = self.exchange_with(i, np.array([i]), shortest_vector[None])
-        return np.abs(rates)
+                rates[i, i] = self._rates(i, np.array([i]), shortest_vector[None])
+        return rates
+
+    @cached_property
+    def _designed(self) -> tuple[Array, float]:
+        """The wells' frequencies (W, 3n) as designed, and the share within which two are equal.
+
+        The Coulomb and image forces shift each ion, and on patches their grain then detunes it.
+        A lone ion's frequencies are free of that.
+        """
+        frequencies = self.point.secular if self.ions == 1 else self.well_frequencies
+        return frequencies, _AS_OPTIMISED if is_optimised(self.point.design) else _AS_DRAWN
+
+    def _rates(self, well: int, others: Array, shifts: Array) -> Array:
+        frequencies, tolerance = self._designed
+        sets = [degenerate_sets(each, tolerance) for each in frequencies[[well, *others]]]
+        signed = self.exchange_with(well, others, shifts)
+        return np.array(
+            [along_best_axes(r, sets[0], s) for r, s in zip(signed, sets[1:], strict=True)]
+        )
+
+    @cached_property
+    def bond_list(self) -> list[Bond]:
+        """The rows of `bonds`."""
+        places = self.point.design.layout.positions
+        designed, tolerance = self._designed
+        actual = self.well_frequencies
+        bonds = {}
+        for well, place in enumerate(places):
+            others, shifts = neighbours_of(places, place, self._cell)
+            if not len(others):
+                continue
+            each_bond = zip(others.tolist(), shifts, self._rates(well, others, shifts), strict=True)
+            for other, shift, rates in each_bond:
+                offset = places[other] + shift - place
+                dx, dy, dz = offset.tolist()
+                key = well, other, *offset.round(9)
+                if (other, well, *-offset.round(9)) in bonds:  # it was listed from its other end
+                    continue
+                bonds[key] = [
+                    Bond(
+                        well,
+                        other,
+                        dx,
+                        dy,
+                        dz,
+                        mode=a,
+                        neighbour_mode=b,
+                        frequency=float(actual[well, a]),
+                        exchange=float(rates[a, b]),
+                        detuning=float(actual[other, b] - actual[well, a]),
+                        resonant=bool(abs(designed[other, b] / designed[well, a] - 1) < tolerance),
+                    )
+                    for a, b in coupled_modes(rates)
+                ]
+        return [bond for rows in bonds.values() for bond in rows]
+
+    @property
+    def bonds(self) -> Any:
+        """A pandas table: a row for each pair of neighbours and each pair of modes that couple.
+
+        `site` and `neighbour` are the wells, and `dx`, `dy`, `dz` lead from one to the other in
+        layout units. `mode` and `neighbour_mode` count as in `well_frequencies`. `frequency`,
+        `exchange` and `detuning` are in Hz. `resonant` says whether the design gives the two modes
+        the same frequency; any `detuning` is then left for control voltages to cancel.
+        """
+        import pandas as pd  # slow to load
+
+        return pd.DataFrame(self.bond_list, columns=list(Bond._fields))
 
     @property
     def _well_ions(self) -> Array:
@@ -289,7 +371,38 @@ class Crystal:
             lines = [f"Crystal({ions})", f"Modes: {listed} MHz"]
         else:
             lines = [f"Crystal({ions} per cell)", f"Modes at k = 0: {listed} MHz"]
+        lines += [*exchange_sentences(self), *bond_lines(self.bond_list)]
         if not self.stable:
             growth = quantity(-2 * np.pi * self._lowest, "rad/s")
             lines.insert(0, f"UNSTABLE: a mode grows at {growth}. Use a stronger or a larger trap.")
         return "\n".join(lines)
+
+
+def exchange_of_sites(crystal: Crystal) -> Array:
+    """Each well's fastest exchange with a neighbour that is in resonance by design, in Hz."""
+    return fastest_exchange(crystal.bond_list, len(crystal.point))
+
+
+def exchange_sentences(crystal: Crystal) -> list[str]:
+    """That of the slowest well, as in a sweep, and what detunes it."""
+    bonds = crystal.bond_list
+    if not bonds:
+        return []
+    rates = exchange_of_sites(crystal)
+    if not rates.any():
+        return ["No neighbours are in resonance, so they do not swap their motion."]
+    slowest = rates[rates > 0].min()
+    span = quantity(slowest, "Hz")
+    if quantity(rates.max(), "Hz") != span:
+        span += f" to {quantity(rates.max(), 'Hz')}"
+    time = quantity(0.5 / slowest, "s")
+    sentences = [f"Neighbours in resonance exchange at {span}, and swap their motion in {time}."]
+    if not rates.all():
+        sentences.append(f"{sites_text(np.flatnonzero(rates == 0))}: no neighbour is in resonance.")
+    counted_bonds = [b for b in bonds if b.resonant and b.exchange in rates[[b.site, b.neighbour]]]
+    detuning = max(abs(bond.detuning) for bond in counted_bonds)
+    if detuning > _IN_TUNE * slowest:
+        sentences.append(
+            f"For that, a detuning of up to {quantity(detuning, 'Hz', 2)} must be cancelled."
+        )
+    return [" ".join(sentences)]

@@ -1,5 +1,8 @@
 """A recipe's ion at its drive, which is given or else chosen for the design."""
 
+from dataclasses import replace
+
+from trapwidgets.checks import positive
 from trapwidgets.design import Design
 from trapwidgets.ions.choose_drive import DriveSearch
 from trapwidgets.ions.operating_point import OperatingPoint
@@ -10,7 +13,8 @@ from trapwidgets.recipes.recipe import Recipe
 def drive_search(recipe: Recipe, design: Design) -> DriveSearch:
     """The search for a drive. A bias that is not to be chosen is held during it."""
     bias = True if recipe.auto_bias else float(recipe.bias)
-    return DriveSearch.checked(design, recipe.ion, recipe.unit, recipe.max_voltage, bias)
+    search = DriveSearch.checked(design, recipe.ion, recipe.unit, recipe.max_voltage, bias)
+    return search if recipe.q is None else replace(search, q=positive("q", recipe.q))
 
 
 def point_of(recipe: Recipe, design: Design) -> OperatingPoint:

@@ -97,7 +97,7 @@ class Parameter:
     swept: Sequence[Any] = ()
     only_for: str = ""
     needs: str = ""
-    tab: Literal["layout", "steps", "drive", "files"] = "layout"
+    tab: Literal["layout", "steps", "drive", "files", "sweep"] = "layout"
     trait: str = ""
     name: str = ""
     default: Any = None

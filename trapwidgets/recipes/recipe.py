@@ -87,7 +87,7 @@ class Recipe:
     cover: float | None = parameter(
         None,
         "cover",
-        "A grounded plane at this height, which must be over twice that of the ions",
+        "A grounded plane at over twice the ions' height. It helps lattices far more than chips.",
         check=positive,
         is_length=True,
         switch="Add a cover",
@@ -200,6 +200,28 @@ class Recipe:
         unit="µm",
         per=1e-6,
         swept=quarter_octaves(25, 13),
+        tab="drive",
+    )
+    ion_height: float | None = parameter(
+        None,
+        "ion height",
+        "Of the lowest ion. The unit follows from it.",
+        check=positive,
+        unit="µm",
+        per=1e-6,
+        switch="Hold the ions' height",
+        on=30,
+        swept=range(20, 101, 10),
+        tab="sweep",
+    )
+    q: float | None = parameter(
+        None,
+        "q",
+        "The largest Mathieu parameter of a chosen drive, in place of the one that is deepest",
+        check=positive,
+        switch="Set q",
+        on=0.2,
+        swept=evenly(0.1, 0.4, 7),
         tab="drive",
     )
     max_voltage: float = parameter(
@@ -354,6 +376,14 @@ class Recipe:
         """With `given` standing for what this recipe makes."""
         return replace(self, given=replace(given, making=replace(self.making, given=None)))
 
+    def sized(self) -> Self:
+        """With the unit that `ion_height` stands for, in place of that."""
+        if self.ion_height is None:
+            return self
+        height = positive("ion_height", self.ion_height)
+        lowest = self.layout().lengths.min()
+        return replace(self, unit=tidy(height / lowest), ion_height=None)
+
     def changed(self, **values: Any) -> Self:
         """With these parameters set in turn, and with what follows from each."""
         recipe = self
@@ -370,7 +400,7 @@ class Recipe:
             follows = {"auto_bias": False}
         elif name == "auto_bias" and value:
             follows = {"auto_drive": True}
-        elif name == "cover" and value == 0:
+        elif name in ("cover", "q") and value == 0:
             value = None
         elif name not in declared_in(Recipe) and name != "patches":
             source = self.source.changed(name, value)
@@ -421,3 +451,4 @@ class Recipe:
 
 
 DRIVE = tuple(name for name, each in declared_in(Recipe).items() if each.tab == "drive")
+DRIVEN_BY = (*DRIVE, "ion_height")  # any of them gives a sweep an ion

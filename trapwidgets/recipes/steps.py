@@ -10,6 +10,7 @@ from cachetools import LRUCache
 
 from trapwidgets.design import Design, is_optimised, strengths
 from trapwidgets.errors import NoOptimum
+from trapwidgets.layouts.base import Layout
 from trapwidgets.progress import working_on
 from trapwidgets.recipes.listing import Expression, call_code, with_imports
 from trapwidgets.recipes.recall import prints_itself, recipe_of, remembering
@@ -24,6 +25,10 @@ from trapwidgets.wording import counted, percent
 
 T = TypeVar("T")
 
+COVER_REMARK = (
+    "A cover can make an infinite lattice many times stronger, but a chip of a few dozen sites "
+    "gains little: its surroundings do the cover's job. Check on a chip."
+)
 _KEPT = 12  # results of each stage; a design with its analyses takes 5 to 30 MB
 _DEAR = 0.05  # of κ: more is a high price for only a part of the spurious traps
 
@@ -31,13 +36,14 @@ _DEAR = 0.05  # of κ: more is a high price for only a part of the spurious trap
 class Memory:
     """The latest results of each stage, by the part of a recipe that it reads."""
 
-    def __init__(self) -> None:
+    def __init__(self, kept: int = _KEPT) -> None:
+        self._kept = kept
         self._stages: dict[str, LRUCache] = {}
         self._lock = threading.Lock()
 
     def known(self, stage: str, key: Hashable) -> Any:
         with self._lock:
-            return self._stages.setdefault(stage, LRUCache(_KEPT)).get(key)
+            return self._stages.setdefault(stage, LRUCache(self._kept)).get(key)
 
     def cached(self, stage: str, key: Hashable, compute: Callable[[], T]) -> T:
         if (value := self.known(stage, key)) is None:
@@ -297,3 +303,10 @@ def script_of(recipe: Recipe) -> Script:
         return Script(given.opening, None)
     opening = making.source.code(making.cover, given.opening if given else PASSED_IN)
     return Script(opening, _patches(making) | {"constraints": list(making.constraints) or None})
+
+
+def cover_remark(layout: Layout) -> str:
+    """An infinite lattice has no far ground but the cover, so it gains more than a chip."""
+    if layout.cell is None or layout.cover is None:
+        return ""
+    return COVER_REMARK

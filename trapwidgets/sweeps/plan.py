@@ -10,7 +10,7 @@ import pandas as pd
 
 from trapwidgets.files.journal import Rows
 from trapwidgets.layouts.base import Layout
-from trapwidgets.recipes.parameters import declared_in, is_switch
+from trapwidgets.recipes.parameters import declared_in
 from trapwidgets.recipes.recipe import Recipe
 from trapwidgets.recipes.sliders import Arrangement, Preset
 from trapwidgets.recipes.sources import Called
@@ -73,6 +73,10 @@ def _check_names(task: Task, point: Point) -> None:
         raise ValueError(f"the parameters do not fit: {error}; known are {known}") from None
     if is_fixed(task.drive(point)) and "max_voltage" in task.drive(point):
         raise ValueError("give either voltage and frequency, or max_voltage to have them chosen")
+    if is_fixed(task.drive(point)) and "q" in task.drive(point):
+        raise ValueError("give either voltage and frequency, or q to have them chosen")
+    if {"unit", "ion_height"} <= point.keys() - arguments.keys():
+        raise ValueError("give either unit, or ion_height from which the unit follows")
 
 
 def refuse_clashes(layout: Any, options: Iterable[str]) -> None:
@@ -92,9 +96,14 @@ def clash(name: str) -> ValueError:
 
 def table_of(task: Task, points: list[Point], results: Mapping[int, Rows]) -> pd.DataFrame:
     """A row for each finished point and site."""
-    types: dict[str, str] = {}
-    for point in {is_switch(point.get("bias")): point for point in points}.values():
-        types |= task.columns(point)
+    types = task.columns(points[0])
     names = dict.fromkeys([*points[0], *types, "error"])
-    rows = [task.plain(points[index]) | row for index in sorted(results) for row in results[index]]
+    rows = [
+        _row(task.plain(points[index]), row) for index in sorted(results) for row in results[index]
+    ]
     return pd.DataFrame(rows, columns=list(names)).astype(types | {"error": "string"})
+
+
+def _row(point: Point, results: dict[str, Any]) -> dict[str, Any]:
+    """Where a parameter and a result have one name, as `q` has, the parameter stands."""
+    return point | results | {name: value for name, value in point.items() if value is not None}

@@ -2,17 +2,21 @@
 
 import os
 import time
-from collections import deque
-from collections.abc import Generator, Mapping
+from collections import defaultdict, deque
+from collections.abc import Generator, Hashable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
 import cloudpickle
 import loky
+import psutil
 
 from trapwidgets.files.journal import Rows
 from trapwidgets.progress import checkpoint
+from trapwidgets.recipes.steps import Memory
 from trapwidgets.sweeps.task import Point, Task, reason_for
 
 Stream = Generator[tuple[int, Rows], None, None]
@@ -21,87 +25,130 @@ Stream = Generator[tuple[int, Rows], None, None]
 _POLL = 0.1  # seconds between two checkpoints while workers are at it
 _WORTH_A_POOL = 4  # seconds of work that is left; workers take a second or two to start
 _IDLE = 120  # seconds after which a worker without work ends
-_QUEUED = 2  # points for each worker, so that none waits and the order is kept
+_QUEUED = 2  # batches for each worker, so that none waits and the order is kept
+_BATCH = 25  # points of one design that a worker gets at once
+_WORKER_BYTES = 450 * 2**20
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def batches(task: Task, points: Mapping[int, Point]) -> list[dict[int, Point]]:
+    """The points that share a design, so that it is solved and searched once; else in order."""
+    by_design: dict[Hashable, list[int]] = defaultdict(list)
+    for index, point in points.items():
+        by_design[task.design_key(point)].append(index)
+    return [
+        {index: points[index] for index in alike[first : first + _BATCH]}
+        for alike in by_design.values()
+        for first in range(0, len(alike), _BATCH)
+    ]
 
 
 def run(task: Task, points: Mapping[int, Point], executor: Any) -> Stream:
     """On an executor, or one after the other if that is None."""
     if executor is None:
-        for index, point in points.items():
-            yield index, task(point)
+        memory = Memory(kept=2)
+        for batch in batches(task, points):
+            for index, point in batch.items():
+                yield index, task.rows_at(point, memory)
         return
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor()
     if not hasattr(executor, "submit"):
         raise ValueError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
-    indices: dict[Future, int] = {}
+    sent: dict[Future, dict[int, Point]] = {}
     finished: SimpleQueue[Future] = SimpleQueue()
     try:
-        for index, point in points.items():
-            future = executor.submit(task, point)
-            indices[future] = index
+        for batch in batches(task, points):
+            future = executor.submit(task, list(batch.values()))
+            sent[future] = batch
             future.add_done_callback(finished.put)
-        while indices:
+        while sent:
             checkpoint()
             try:
                 future = finished.get(timeout=_POLL)
             except Empty:
                 continue
+            batch = sent.pop(future)
             try:
-                rows = future.result()
+                results = future.result()
             except Exception as error:  # a worker died, or the function cannot be sent to it
-                rows = [{"error": reason_for(error)}]
-            yield indices.pop(future), rows
+                results = [[{"error": _why_not_there(error, task)}]] * len(batch)
+            yield from zip(batch, results, strict=True)
     finally:
-        for future in indices:
+        for future in sent:
             future.cancel()
 
 
+def _why_not_there(error: Exception, task: Task) -> str:
+    is_from_a_notebook = getattr(task.function, "__module__", "") == "__main__"
+    hint = " A process pool may not see a notebook's functions; loky's and Dask's workers do."
+    return reason_for(error) + hint * is_from_a_notebook
+
+
+def worker_count() -> int:
+    """As many as there are cores for this process, and as fit into the memory that is left."""
+    free = psutil.virtual_memory().available
+    with suppress(OSError, ValueError):  # there is no container, or its limit is "max"
+        limit = int((_CGROUP / "memory.max").read_text())
+        statistics = dict(map(str.split, (_CGROUP / "memory.stat").read_text().splitlines()))
+        free = min(free, limit - int(statistics.get("anon", 0)))
+    if (limit_of_hub := os.environ.get("MEM_LIMIT", "")).isdigit():  # JupyterHub and Binder set it
+        free = min(free, int(limit_of_hub) - psutil.Process().memory_info().rss)
+    return max(1, min(loky.cpu_count(), free // _WORKER_BYTES))
+
+
 class Cores:
-    """Worker processes for all the cores that this process may use, started once they pay."""
+    """Runs points on an `executor`; or else in worker processes, which start once they pay."""
 
-    def __init__(self) -> None:
-        self._count = loky.cpu_count()  # it knows a container's share
+    def __init__(self, executor: Any = None) -> None:
+        self._executor = executor
+        self._count = 1
         self._pool: loky.ProcessPoolExecutor | None = None
+        self._ready: list[Future] = []
+        self._memory = Memory(kept=4)
 
-    def run(self, task: Task, points: Mapping[int, Point]) -> Stream:
-        """In the order given. This thread works too, until the workers are ready."""
-        left = deque(points)
-        may_send = self._count > 1 and _can_be_sent(task, points)
-        ready: list[Future] = []
-        while left and not any(future.done() for future in ready):
-            index = left.popleft()
+    def run(self, task: Task, points: Mapping[int, Point], more: int = 0) -> Stream:
+        """This thread works too, until the workers are ready. `more` points are to come later."""
+        if self._executor is not None:
+            yield from run(task, points, self._executor)
+            return
+        left = deque(batches(task, points))
+        may_send = _can_be_sent(task, points)
+        while left and not (may_send and len(left) > 1 and any(f.done() for f in self._ready)):
             started = time.monotonic()
-            rows = task(points[index])
-            remaining = (time.monotonic() - started) * len(left)
-            if may_send and not ready and remaining > _WORTH_A_POOL:
-                ready = [self._started().submit(os.getpid) for _ in range(self._count)]
-            yield index, rows
+            for index, point in left.popleft().items():
+                yield index, task.rows_at(point, self._memory)
+            remaining = (time.monotonic() - started) * (len(left) + more)
+            if may_send and self._pool is None and remaining > _WORTH_A_POOL:
+                self._start()
         if left:
-            yield from self._in_workers(task, points, left)
+            yield from self._in_workers(task, left)
 
-    def _started(self) -> loky.ProcessPoolExecutor:
-        if self._pool is None:
+    def _start(self) -> None:
+        self._count = worker_count()
+        if self._count > 1:
             one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
             self._pool = loky.ProcessPoolExecutor(
                 self._count, timeout=_IDLE, initializer=_yield_to_the_view, env=one_thread
             )
-        return self._pool
+            self._ready = [self._pool.submit(os.getpid) for _ in range(self._count)]
 
-    def _in_workers(self, task: Task, points: Mapping[int, Point], left: deque[int]) -> Stream:
-        sent: dict[Future, int] = {}
+    def _in_workers(self, task: Task, left: deque[dict[int, Point]]) -> Stream:
+        sent: dict[Future, dict[int, Point]] = {}
         try:
             while left or sent:
                 while left and len(sent) < _QUEUED * self._count:
-                    future = self._started().submit(task, points[left[0]])
+                    assert self._pool
+                    future = self._pool.submit(task, list(left[0].values()))
                     sent[future] = left.popleft()
                 checkpoint()
                 for future in wait(sent, _POLL, FIRST_COMPLETED).done:
-                    rows = future.result()
-                    yield sent.pop(future), rows
+                    results = future.result()
+                    yield from zip(sent.pop(future), results, strict=True)
         except Exception:  # a worker died, or cannot load the function
             self.close()
-            yield from run(task, {index: points[index] for index in (*sent.values(), *left)}, None)
+            for batch in (*sent.values(), *left):
+                yield from run(task, batch, None)
         finally:
             if not all(future.done() for future in sent):  # a point may take minutes
                 self.close()
@@ -109,6 +156,7 @@ class Cores:
     def close(self) -> None:
         """End the workers."""
         pool, self._pool = self._pool, None
+        self._ready = []
         if pool is not None:
             pool.shutdown(kill_workers=True)
 

@@ -14,6 +14,7 @@ from trapwidgets.files.atomic import PathLike
 from trapwidgets.files.journal import Journal, Rows, point_key
 from trapwidgets.layouts.base import Layout
 from trapwidgets.progress import tick, working_on
+from trapwidgets.recipes.steps import Memory
 from trapwidgets.sweeps.plan import clash, points_of, refuse_clashes, table_of, task_for
 from trapwidgets.sweeps.running import run
 from trapwidgets.sweeps.task import Point, Task
@@ -47,11 +48,14 @@ def sweep(
         **parameters: a list of values for each, or one value. `resolution`, `patches` and
             `signs` go to `optimize`. The following are the sweep's too, unless `layout` takes them:
 
+            - `shapes` and `min_ratio`, as for `optimize`.
             - `cover`, `lead`, `lead_azimuth` and `min_feature`, in layout units.
             - `suppress`, which is True, False, "minima" for the dimples too, or "auto" for the
               dimples where that leaves no more nulls.
             - `ion` and `unit` (m), with `voltage` (V) and `frequency` (Hz), or else with
               `max_voltage` (V) for the drive of `choose_drive` at each point.
+            - `ion_height` (m) in place of `unit`, which then follows from the lowest ion's height.
+            - `q`, the largest Mathieu parameter of a chosen drive, at the highest voltage allowed.
             - `bias`, in volts; or True, to have it chosen with the drive.
 
     Returns:
@@ -60,8 +64,11 @@ def sweep(
         the finished points, and `attrs["complete"]` is False.
 
         With an ion or a drive there are also `voltage` (V), `frequency` (Hz), the lowest `secular`
-        frequency (Hz), `q`, the usable depth `depth_ev` (eV), the largest `exchange` with a nearest
-        neighbour (Hz), and `holds`. A chosen bias is in `bias_volts`.
+        frequency (Hz), `q`, the usable depth `depth_ev` (eV), the barrier to any other place
+        `barrier_ev` (eV), the largest `exchange` with a neighbour in resonance (Hz), and `holds`.
+        With a bias there is `bias_volts`, and with `ion_height` the `unit` (m).
+
+        A cover can make an infinite lattice many times stronger, but a chip gains little from it.
     """
     switches = {"depth": depth, "spurious": spurious, "progress": progress}
     for name, value in switches.items():
@@ -73,14 +80,9 @@ def sweep(
     task = task_for(layout, parameters, depth, spurious)
     points = points_of(task, parameters)
     results: dict[int, Rows] = {}
-    journal = None
-    if file is not None:
-        for point in points:
-            point_key(point)  # refuses what cannot be stored, before the file is made
-        journal = Journal(file, task.name)
+    journal = journal_for(task, points, file)
     try:
-        if journal:
-            results = _resumed(task, points, journal)
+        results = resumed(task, points, journal)
         pending = {index: point for index, point in enumerate(points) if index not in results}
         with (
             working_on("sweep", len(points), bool(progress)),
@@ -100,8 +102,18 @@ def sweep(
     return table
 
 
-def _resumed(task: Task, points: list[Point], journal: Journal) -> dict[int, Rows]:
+def journal_for(task: Task, points: list[Point], file: PathLike | None) -> Journal | None:
+    if file is None:
+        return None
+    for point in points:
+        point_key(point)  # refuses what cannot be stored, before the file is made
+    return Journal(file, task.name)
+
+
+def resumed(task: Task, points: list[Point], journal: Journal | None) -> dict[int, Rows]:
     """The rows of the file that answer for the points as they are now, by the point's index."""
+    if journal is None:
+        return {}
     results = {}
     unmarked = {}
     for index, point in enumerate(points):
@@ -131,7 +143,7 @@ def _spot_checked(task: Task, points: list[Point], stored: dict[int, Rows]) -> b
     for place in np.unique(np.linspace(0, len(indices) - 1, _SPOT_CHECKS).round().astype(int)):
         index = indices[place]
         old = [row["kappa"] for row in stored[index]]
-        new = [row.get("kappa", np.nan) for row in quick(points[index])]
+        new = [row.get("kappa", np.nan) for row in quick.rows_at(points[index], Memory())]
         if len(old) != len(new) or not np.allclose(old, new, rtol=_SAME_KAPPA, atol=0):
             return False
     return True

@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -15,10 +15,10 @@ from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.fingerprint import fingerprint
 from trapwidgets.recipes.driving import point_of
 from trapwidgets.recipes.parameters import Metres, is_switch
-from trapwidgets.recipes.recipe import DRIVE, Recipe
+from trapwidgets.recipes.recipe import DRIVEN_BY, Recipe
 from trapwidgets.recipes.sliders import Preset
 from trapwidgets.recipes.sources import Called, content_of
-from trapwidgets.recipes.steps import Memory, made
+from trapwidgets.recipes.steps import Memory, made, start_of
 from trapwidgets.sweeps.laboratory import drive_columns, drive_rows, is_fixed
 from trapwidgets.traps.depth import trap_depth
 from trapwidgets.traps.spurious import find_spurious
@@ -36,7 +36,7 @@ def _thread_pools() -> ThreadpoolController:
 
 @dataclass(frozen=True)
 class Task:
-    """Called with a point, which changes the `base` recipe, it returns a row for each site."""
+    """Each point changes the `base` recipe, and gives a row for each site."""
 
     base: Recipe
     depth: bool
@@ -72,10 +72,17 @@ class Task:
 
     def drive(self, point: Point) -> Point:
         """The ion, its drive and the unit; none of them if the point names none."""
-        drive = {name: point[name] for name in DRIVE if name in point and name in self.own_names}
-        return {"unit": self.base.unit} | drive if drive else {}
+        drive = {
+            name: point[name] for name in DRIVEN_BY if name in point and name in self.own_names
+        }
+        has_a_size = not drive or drive.get("ion_height") is not None
+        return drive if has_a_size else {"unit": self.base.unit} | drive
 
     def recipe_at(self, point: Point) -> Recipe:
+        return self.as_set(point).sized()
+
+    def as_set(self, point: Point) -> Recipe:
+        """The same before `ion_height` has given the unit, which takes a layout."""
         recipe = self.base
         if self.function:
             recipe = replace(recipe, source=Called(self.function, self.arguments(point)))
@@ -125,30 +132,40 @@ class Task:
         marked = self.marked(point)
         return fingerprint(layout, point_key(marked) if marked else "")
 
-    def __call__(self, point: Point) -> Rows:
+    def design_key(self, point: Point) -> Hashable:
+        """Equal for points that differ only in their ion and drive."""
+        drive = self.drive(point)
+        return content_of({name: value for name, value in point.items() if name not in drive})
+
+    def __call__(self, points: list[Point]) -> list[Rows]:
+        """Those of some points that share a design, in a worker."""
+        memory = Memory()
         # Workers that each start a thread on every core would slow each other down.
-        is_alone = os.getpid() == self.home
+        with nullcontext() if os.getpid() == self.home else _thread_pools().limit(limits=1):
+            return [self.rows_at(point, memory) for point in points]
+
+    def rows_at(self, point: Point, memory: Memory) -> Rows:
+        """A row for each site, or for a failure."""
         rows: Rows = [{}]
         try:
-            with nullcontext() if is_alone else _thread_pools().limit(limits=1):
-                recipe = self.recipe_at(point)
-                result = made(recipe, Memory())
-                for failure in result.failures:
-                    raise failure.error
-                design = result.design
-                mark = self.mark(point, recipe.layout())
-                rows = [
-                    {"site": site, "kappa": kappa, "layout": mark}
-                    for site, kappa in enumerate(design.kappa.tolist())
-                ]
-                if self.spurious:
-                    _add(rows, [{"spurious": len(find_spurious(design))}] * len(rows))
-                if self.depth:
-                    _add(rows, [{"depth": depth.eta} for depth in trap_depth(design)])
-                if drive := self.drive(point):
-                    if is_fixed(drive) and is_switch(drive.get("bias")) and drive["bias"]:
-                        raise ValueError("a bias is chosen only with the drive: give it in volts")
-                    _add(rows, drive_rows(point_of(recipe, design)))
+            recipe = self.recipe_at(point)
+            result = made(recipe, memory)
+            for failure in result.failures:
+                raise failure.error
+            design = result.design
+            mark = self.mark(point, memory.cached("layout", start_of(recipe), recipe.layout))
+            rows = [
+                {"site": site, "kappa": kappa, "layout": mark}
+                for site, kappa in enumerate(design.kappa.tolist())
+            ]
+            if self.spurious:
+                _add(rows, [{"spurious": len(find_spurious(design))}] * len(rows))
+            if self.depth:
+                _add(rows, [{"depth": depth.eta} for depth in trap_depth(design)])
+            if drive := self.drive(point):
+                if is_fixed(drive) and is_switch(drive.get("bias")) and drive["bias"]:
+                    raise ValueError("a bias is chosen only with the drive: give it in volts")
+                _add(rows, drive_rows(point_of(recipe, design)))
         except Exception as error:  # the user's function may raise anything
             _add(rows, [{"error": reason_for(error)}] * len(rows))
         return rows

@@ -6,7 +6,7 @@ import numpy as np
 
 from trapwidgets.checks import Array
 from trapwidgets.errors import NoCrystal, NoImages
-from trapwidgets.ions.crystal import Crystal
+from trapwidgets.ions.crystal import Crystal, exchange_sentences
 from trapwidgets.ions.equilibrium import zone_mesh
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.ions.summary import (
@@ -21,13 +21,11 @@ from trapwidgets.ions.summary import (
 from trapwidgets.ions.traps import Traps
 from trapwidgets.views import style
 from trapwidgets.views.summary import paragraphs, table
-from trapwidgets.wording import number, percent, quantity
+from trapwidgets.wording import number
 
 _HEADER = ("", "frequencies\n(MHz)", "usable depth\n(meV)", "q", "")
 _COLOURS = {"holds": style.MINIMUM, "problem": style.FAILING, "unknown": style.GUIDE}
 _ALIKE = 0.02  # traps whose figures agree this well share a row
-_IN_RESONANCE = 0.5  # of a mode's energy, which swaps
-_IN_TUNE = 0.05  # of the exchange: a smaller detuning takes nothing from the swap
 _LISTED = 9  # modes that are shown one by one
 
 
@@ -123,22 +121,4 @@ def modes_sentences(point: OperatingPoint) -> list[str]:
         sentences = [f"Modes: {len(megahertz)} from {span}."]
     else:
         sentences = [f"Modes: {', '.join(number(f, 6) for f in megahertz)} MHz."]
-    return [" ".join([*sentences, *_swap_sentences(crystal)])]
-
-
-def _swap_sentences(crystal: Crystal) -> list[str]:
-    """The quickest swap in resonance; or else how little the strongest coupling swaps."""
-    if not (crystal.exchange > 0).any():
-        return []
-    resonant = crystal.exchange * (crystal.swap_share > _IN_RESONANCE)
-    rates = resonant if resonant.any() else crystal.exchange
-    pair = np.unravel_index(rates.argmax(), rates.shape)
-    detuning = abs(crystal.detuning[pair])
-    detuned = f"a detuning of {quantity(detuning, 'Hz', 2)}"
-    if detuning < _IN_TUNE * crystal.exchange[pair]:
-        detuned = "no detuning"
-    share = percent(crystal.swap_share[pair])
-    if not resonant.any():
-        return [f"No wells are in resonance: with {detuned}, only {share} of the motion swaps."]
-    time = quantity(crystal.swap_time[pair], "s")
-    return [f"With {detuned}, wells swap {share} of their motion in {time}."]
+    return [" ".join([*sentences, *exchange_sentences(crystal)])]

@@ -22,7 +22,9 @@ from trapwidgets.widgets.state.opening import opened, viewing
 from trapwidgets.widgets.state.request import Layers, Request
 from trapwidgets.widgets.state.traits import RequestBox, traits_for
 
-_SHARED = {name: each for name, each in declared_in(Recipe).items() if each.tab != "layout"}
+_SHARED = {
+    name: each for name, each in declared_in(Recipe).items() if each.tab not in ("layout", "sweep")
+}
 _Traits: Any = traits_for([*_SHARED.values(), *declared_in(Layers).values()])
 
 
@@ -39,6 +41,7 @@ class Workbench(RequestBox, _Traits):
         max_voltage: the limit for a drive that is chosen, in volts.
         auto_drive: show each design at the drive that `choose_drive` gives it. Setting
             `voltage` or `frequency` turns it off.
+        q: the largest Mathieu parameter of a drive that is chosen; None for the deepest.
         auto_bias: and with the bias that it chooses. Setting `bias` turns it off.
     """
 

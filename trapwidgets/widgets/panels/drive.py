@@ -20,6 +20,7 @@ class DrivePanel(ipw.VBox):
                 controls.row(form.switch("auto_drive"), form.switch("auto_bias")).add_class(
                     "tw-follow"
                 ),
+                form.control("q"),
                 controls.row(form.control("voltage"), form.control("frequency")),
                 form.control("bias"),
                 controls.row(

@@ -8,6 +8,7 @@ import ipywidgets as ipw
 import traitlets
 
 from trapwidgets.recipes.parameters import Parameter, declared_in
+from trapwidgets.recipes.steps import cover_remark
 from trapwidgets.refine.notes import rule_note
 from trapwidgets.views.summary import alert, paragraphs
 from trapwidgets.widgets.panels.code import CodePanel
@@ -204,5 +205,6 @@ def _remarks_html(shown: Result) -> str:
     request = shown.request
     caption = request.picked.caption if request.picked else _BY_HAND * request.is_by_hand
     remarks = [caption, *shown.made.remarks, *shown.comparison.sentences, *shown.remarks, *notes]
+    remarks.append(cover_remark(design.layout))
     failures = [alert(failure.worded(length_text)) for failure in shown.made.failures]
     return "".join(failures) + paragraphs(filter(None, remarks))

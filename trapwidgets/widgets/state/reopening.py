@@ -67,7 +67,9 @@ def _layout(request: Request) -> dict[str, Any]:
 def _options(request: Request, fresh: Request, spelt_out: Collection[str] = ()) -> dict[str, Any]:
     """The traits besides those of the layout, where they differ from those of `fresh`."""
     recipe = request.recipe
-    names = [each.trait or name for name, each in declared_in(Recipe).items()]
+    names = [
+        each.trait or name for name, each in declared_in(Recipe).items() if each.tab != "sweep"
+    ]
     values = request.values()
     usual = replace(fresh, spare=request.spare).values()
     options = {

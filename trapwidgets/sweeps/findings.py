@@ -1,0 +1,63 @@
+"""What a search has found, in sentences."""
+
+from trapwidgets.sweeps.goal import Limit
+from trapwidgets.sweeps.seeker import ALLOWANCE, EASING, NUDGE, Seeker, Tried
+from trapwidgets.wording import counted, percent, quantity
+
+_LOW_BARRIER = 1e-3  # eV
+_NO_GAIN = 0.005  # of the value
+_AT_THE_END = 0.002  # of a range
+
+
+def notes_on(seeker: Seeker, best: Tried) -> list[str]:
+    """Which limits bind, what easing each would gain, and what the user did not ask about."""
+    goal = seeker.goal
+    notes = [_about(seeker, limit, best) for limit in seeker.binding(best)]
+    if goal.limits and not notes:
+        notes.append("No limit binds.")
+    shares = zip(seeker.space.ranges, seeker.space.shares_of(best.point), strict=True)
+    if ends := [name for name, share in shares if min(share, 1 - share) < _AT_THE_END]:
+        notes.append(f"At an end of the range that was searched: {', '.join(ends)}.")
+    barrier = Limit("barrier_ev", 1, _LOW_BARRIER).worst(best.rows)
+    if barrier < _LOW_BARRIER and all(limit.column != "barrier_ev" for limit in goal.limits):
+        notes.append(
+            f"The barrier to another well is only {quantity(barrier, 'eV')}, so a slightly warm "
+            "ion leaves its site. Set a limit on barrier_ev."
+        )
+    if best is not seeker.winner:
+        notes.append("The search was stopped, so this point may sit on a cliff.")
+    return notes
+
+
+def _about(seeker: Seeker, limit: Limit, best: Tried) -> str:
+    value = seeker.goal.value(best.rows)
+    gain = seeker.goal.sign * (seeker.with_eased(limit) - value) / (abs(value) or 1)
+    opening = f"{limit} binds, and this point has {limit.worst(best.rows):.3g}."
+    eased = f"Easing it to {limit.eased(EASING).value:.4g}"
+    if gain < _NO_GAIN:
+        return f"{opening} {eased} gained nothing; it takes more."
+    return f"{opening} {eased} gains about {percent(gain)}."
+
+
+def why_none(seeker: Seeker) -> str:
+    """For a search that has no winner."""
+    goal = seeker.goal
+    tried = seeker.ranked()
+    among = f"of the {counted(len(seeker.tried), 'point')} tried"
+    if seeker.best:
+        return (
+            f"the best {among} all sit on a cliff: a move by {percent(NUDGE)} loses the ions, or "
+            f"misses a limit by over {percent(ALLOWANCE)}. Ease the limits."
+        )
+    sound = [rows for _, rows in tried if goal.is_sound(rows)]
+    if not sound:
+        row = tried[0].rows[0]
+        reason = row.get("error") or row.get("problem") or f"it has no {goal.column}"
+        return f"none {among} holds its ions and has a {goal.column}. Of the nearest: {reason}"
+    for limit in goal.limits:
+        nearest = max(sound, key=lambda rows: limit.sign * limit.worst(rows))
+        if limit.room(nearest) < 0:
+            return f"none {among} meets {limit}: the nearest has {limit.worst(nearest):.3g}"
+    missed = [limit for limit in goal.limits if limit.room(sound[0]) < 0]
+    misses = " and ".join(f"{limit} with {limit.worst(sound[0]):.3g}" for limit in missed)
+    return f"none {among} meets all limits at once: the nearest misses {misses}"
