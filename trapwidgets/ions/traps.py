@@ -6,19 +6,23 @@ import numpy as np
 from scipy import constants
 
 from trapwidgets.checks import Array
+from trapwidgets.curvature import LINEAR, softness
 from trapwidgets.ions.drive import Drive
 from trapwidgets.ions.mathieu import Q_LIMIT, coupled_exponents, mathieu_exponent
 from trapwidgets.traps.confinement import Confinement, Way
 from trapwidgets.traps.newton import principal_axes
 
+# Each pair below is for an upright round trap and for a lopsided one, in which more resonances
+# couple the axes. All were fitted to ions in flight: see docs/ions.md.
+_LOPSIDED = 0.05, 0.1  # the asymmetries between which the first gives way to the second
 # Gerlich's parameter from which the rf heats an ion. Where q itself comes near that, a small core
-# stays calm, up to this share of the way from q to instability. Both are fitted: see docs/ions.md.
-_ADIABATIC_LIMIT = 0.65
-_CALM_CORE = 0.43
+# stays calm, up to this share of the way from q to instability.
+_ADIABATIC_LIMIT = 0.65, 0.53
+_CALM_CORE = 0.43, 0.3
 # From this q on, nonlinear resonances drive ions over a saddle from below its level. The share of
-# the depth that remains falls with this power of q. Both were fitted to ions in flight.
+# the depth that remains falls with this power of q. The lower limit already allows for most of it.
 _RESONANCES_FROM = 0.3
-_RESONANCE_POWER = 4
+_RESONANCE_POWER = 4, 1
 _SLACK = 1e-14  # of the largest curvature
 
 
@@ -131,7 +135,8 @@ class Traps:
 
         It is the lowest energy at which the ion gets to a place where Gerlich's adiabaticity
         parameter passes about 0.65. It is at most `depth`, and above q = 0.3 at most
-        (0.3/q)⁴ of that. Up to q = 0.5, expect it to be right within a factor of 2.5.
+        (0.3/q)⁴ of that. For a tilted or stretched trap these are 0.53 and 0.3/q.
+        Up to q = 0.5, expect it to be right within a factor of 2.5.
         Beyond, resonances can eject an ion much sooner. An unstable trap's is 0.
         """
         return self.electronvolts(self._usable_rises)
@@ -151,16 +156,33 @@ class Traps:
 
     def _spared_by_resonances(self) -> Array:
         """For each trap, a share of its depth. One that reaches a wall may be wholly harmonic."""
-        shares = (_RESONANCES_FROM / np.fmax(self.q, _RESONANCES_FROM)) ** _RESONANCE_POWER
+        powers = np.interp(self._asymmetries, _LOPSIDED, _RESONANCE_POWER)
+        shares = (_RESONANCES_FROM / np.fmax(self.q, _RESONANCES_FROM)) ** powers
         return np.where([way.at_boundary for way in self.escapes], 1, shares)
 
     def _heating_limits(self) -> Array:
         """For each trap, Gerlich's parameter from which an ion is lost. On its null, that is q."""
-        room = np.maximum(_ADIABATIC_LIMIT - self.q, _CALM_CORE * (Q_LIMIT - self.q))
+        limit = np.interp(self._asymmetries, _LOPSIDED, _ADIABATIC_LIMIT)
+        core = np.interp(self._asymmetries, _LOPSIDED, _CALM_CORE)
+        room = np.maximum(limit - self.q, core * (Q_LIMIT - self.q))
         if self._a is not None:  # static curvature takes its share of the room
             of_rf = self.q**2 / 2
             room *= of_rf / (of_rf + np.linalg.norm(self._a, 2, axis=(1, 2)))
         return self.q + room
+
+    @cached_property
+    def _asymmetries(self) -> Array:
+        """The share of each rf curvature that is not round about the vertical, from 0 to 1.
+
+        A linear trap's is 0: its axial motion stays apart, as a round trap's rotation does.
+        """
+        squares = np.linalg.eigvalsh(self._hessians) ** 2
+        # Without a plane there is no vertical, and the strongest axis takes its place.
+        has_plane = self.design.layout.has_plane
+        axial = self._hessians[:, 2, 2] ** 2 if has_plane else squares.max(axis=1)
+        round_share = 1.5 * axial / (squares.sum(axis=1) + 1e-300)
+        asymmetries = np.sqrt(np.maximum(1 - round_share, 0))
+        return np.where(softness(self._hessians) < LINEAR, 0, asymmetries)
 
     @property
     def barrier(self) -> Array:
