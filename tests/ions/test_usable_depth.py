@@ -19,6 +19,9 @@ LAYOUTS = {
     "wide triangle": tw.FiniteArray.polygon(3, 2, 1),
     "pair": tw.FiniteArray.chain(2, 2, 1),
     "chain": tw.FiniteArray.chain(3, 1, 1),
+    "tilted triangle": tw.FiniteArray.polygon(3, 1, 1, ratio=0.65, tilt=-17.6),
+    "tilted pair": tw.FiniteArray.chain(2, 1.5, 1, ratio=0.3, tilt=60),
+    "tilted lattice": tw.Lattice.preset("square", 0.4, 0.5, 45),
 }
 # From the separate solver, for ⁹Be⁺ at 100 V and 40 µm: the drive in MHz, and the energy in meV
 # at which the first of 200 ions is lost.
@@ -37,6 +40,17 @@ LOSSES = [
     ("wide triangle", 216.7, 84),
     ("pair", 224.7, 97),
     ("chain", 117.8, 5.75),
+]
+# For ²⁵Mg⁺ at 150 V and a height of 40 µm: q, and the energy in meV at which the first of 24 to 32
+# ions is lost within 300 periods.
+TILTED_LOSSES = [
+    ("tilted triangle", 0.274, 76),
+    ("tilted triangle", 0.35, 51),
+    ("tilted triangle", 0.45, 23),
+    ("tilted pair", 0.3, 36),
+    ("tilted pair", 0.45, 10),
+    ("tilted lattice", 0.3, 1.0),
+    ("tilted lattice", 0.42, 1.17),
 ]
 
 
@@ -67,6 +81,31 @@ def test_the_reference_losses(name, megahertz, first_loss):
     usable = 1e3 * point.usable_depth.min()
     assert first_loss / 2.5 < usable < 2.5 * first_loss
     assert (point.usable_depth <= point.depth).all()
+
+
+@pytest.mark.parametrize(("name", "q", "first_loss"), TILTED_LOSSES)
+def test_the_losses_from_tilted_traps(name, q, first_loss):
+    design = design_of(name)
+    unit = 40e-6 / design.layout.sizes[0]
+    probe = tw.OperatingPoint(design, "25Mg+", 150, 1e8, unit)
+    point = tw.OperatingPoint(design, "25Mg+", 150, 1e8 * (probe.q[0] / q) ** 0.5, unit)
+    assert first_loss / 2 < 1e3 * point.usable_depth[0] < 2 * first_loss
+
+
+@pytest.mark.slow
+def test_a_tilted_trap_keeps_its_ions_at_half_the_usable_depth_of_the_chosen_drive():
+    point = tw.choose_drive(design_of("tilted triangle"), "25Mg+", 40e-6, 150)
+    energies = point.usable_depth[0] * np.repeat([0.5, 2], 16)
+    _, positions = point.trajectory(0, energies, periods=100)
+    lost_below, lost_above = np.isnan(positions[-1, :, 0]).reshape(2, -1).sum(axis=1)
+    assert point.q[0] < 0.25 and lost_below == 0 < lost_above
+
+
+@pytest.mark.parametrize("name", ["ring", "square 0.5", "close triangle", "chain"])
+def test_upright_round_traps_keep_the_higher_limit(name, monkeypatch):
+    usable = at_q(design_of(name), 0.4).usable_depth
+    monkeypatch.setattr("trapwidgets.ions.traps._LOPSIDED", (2, 3))  # no trap is
+    assert (at_q(design_of(name), 0.4).usable_depth == usable).all()
 
 
 @pytest.mark.parametrize(
