@@ -1,19 +1,22 @@
 """What a search has found, in sentences."""
 
+import numpy as np
+
 from trapwidgets.sweeps.goal import Limit
 from trapwidgets.sweeps.seeker import ALLOWANCE, EASING, NUDGE, Seeker, Tried
 from trapwidgets.wording import counted, percent, quantity
 
 _LOW_BARRIER = 1e-3  # eV
 _NO_GAIN = 0.005  # of the value
+_SENSITIVE = 0.03  # of the value, for one nudge
 _AT_THE_END = 0.002  # of a range
 
 
 def notes_on(seeker: Seeker, best: Tried) -> list[str]:
     """Which limits bind, what easing each would gain, and what the user did not ask about."""
     goal = seeker.goal
-    notes = [_about(seeker, limit, best) for limit in seeker.binding(best)]
-    if goal.limits and not notes:
+    notes = [_about(seeker, limit, best) for limit in seeker.with_eased]
+    if goal.limits and not notes and best is seeker.winner:
         notes.append("No limit binds.")
     shares = zip(seeker.space.ranges, seeker.space.shares_of(best.point), strict=True)
     if ends := [name for name, share in shares if min(share, 1 - share) < _AT_THE_END]:
@@ -26,12 +29,30 @@ def notes_on(seeker: Seeker, best: Tried) -> list[str]:
         )
     if best is not seeker.winner:
         notes.append("The search was stopped, so this point may sit on a cliff.")
+    else:
+        notes += _sensitivity(seeker, best)
     return notes
+
+
+def _sensitivity(seeker: Seeker, best: Tried) -> list[str]:
+    """A bias that all but undoes a trap makes its exchange as fast as one likes."""
+    goal = seeker.goal
+    value = goal.value(best.rows) or np.nan
+    beside = seeker.beside(best).items()
+    changes = [(abs(goal.value(rows) / value - 1), name) for (name, _), rows in beside]
+    change, name = max(changes, default=(0, ""))
+    if not change > _SENSITIVE:
+        return []
+    advice = " The trap is close to losing an axis: a limit on secular keeps it stiffer."
+    return [
+        f"A move of {percent(NUDGE)} in {name} changes {goal.column} by {percent(change)}."
+        + advice * (goal.column == "exchange")
+    ]
 
 
 def _about(seeker: Seeker, limit: Limit, best: Tried) -> str:
     value = seeker.goal.value(best.rows)
-    gain = seeker.goal.sign * (seeker.with_eased(limit) - value) / (abs(value) or 1)
+    gain = seeker.goal.sign * (seeker.with_eased[limit] - value) / (abs(value) or 1)
     opening = f"{limit} binds, and this point has {limit.worst(best.rows):.3g}."
     eased = f"Easing it to {limit.eased(EASING).value:.4g}"
     if gain < _NO_GAIN:
@@ -47,7 +68,7 @@ def why_none(seeker: Seeker) -> str:
     if seeker.best:
         return (
             f"the best {among} all sit on a cliff: a move by {percent(NUDGE)} loses the ions, or "
-            f"misses a limit by over {percent(ALLOWANCE)}. Ease the limits."
+            f"moves the value or misses a limit by over {percent(ALLOWANCE)}. Ease the limits."
         )
     sound = [rows for _, rows in tried if goal.is_sound(rows)]
     if not sound:

@@ -73,7 +73,8 @@ def search(
     """The best point within some limits, by a coarse sweep and then a local method.
 
     Every site must hold its ion and meet every limit. The point still holds, and keeps within 10 %
-    of its limits, when any one free parameter moves by 0.5 %. The same call gives the same result.
+    of its limits and of its value, when any one free parameter moves by 0.5 %. The same call gives
+    the same result.
 
     Args:
         layout, file, progress: as for `sweep`.

@@ -5,7 +5,7 @@ Polytechnic University, 2022), which needs no derivatives. It takes one point at
 """
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
@@ -24,20 +24,31 @@ from trapwidgets.wording import rounded
 MAX_FREE = 8
 MAX_CHOICES = 200  # combinations
 NUDGE = 0.005  # of a parameter: the best point must survive a move by this much
-ALLOWANCE = 0.1  # of each limit, by which it may then be missed
+ALLOWANCE = 0.1  # of each limit, by which it may then be missed; and of its value
 EASING = 0.2  # of a limit, to tell what it costs
 
 _WIDE = 10  # a range's ends differ by more than this factor if it is searched by its logarithm
 _DIGITS = 5
-_CLIMBS = 4
-# A climb's first and last steps, as shares of each range; and its points for each free parameter.
-_FIRST_CLIMB = 0.15, 0.02, 8
-_LAST_CLIMB = 0.04, 0.002, 10
-_EASED_CLIMB = 0.04, 0.005, 5
-_TRIED_FOR_A_CLIFF = 8  # points
-_STEP_BACK = 0.001  # of the value, at first
-_BINDS = 0.03  # of a limit: a point that is nearer lies on it
-_TIE = 0.01  # of the value
+_CLIMBS = 4  # from the best combinations of choices
+_STEPS_BACK = 7
+_INSIDE = 0.003  # of a limit, at which a climb aims so that it does not end just outside
+_BINDS = 0.03  # of a limit or a range: a point that is nearer lies on it
+
+Nudge = tuple[str, int]
+"""A free parameter, and +1 or −1."""
+
+
+class _Effort(NamedTuple):
+    """A climb's steps, as shares of each range, and its points for each free parameter."""
+
+    first_step: float
+    last_step: float
+    points: int
+
+
+_FIRST_CLIMB = _Effort(0.15, 0.02, 6)
+_LAST_CLIMB = _Effort(0.02, 0.001, 7)
+_EASED_CLIMB = _Effort(0.03, 0.005, 4)
 
 
 class Tried(NamedTuple):
@@ -91,13 +102,19 @@ class Space:
             ]
         )
 
-    def nudged(self, point: Point, name: str, steps: float) -> Point:
-        low, high = self.ranges[name]
-        step = NUDGE * (abs(point[name]) or high - low)
-        return point | {name: rounded(point[name] + steps * step, _DIGITS + 2)}
+    def nudged(self, point: Point, nudges: Sequence[Nudge], times: float = 1) -> Point:
+        moved = dict(point)
+        for name, way in nudges:
+            low, high = self.ranges[name]
+            step = NUDGE * (abs(point[name]) or high - low)
+            moved[name] = rounded(point[name] + times * way * step, _DIGITS + 3)
+        return moved
+
+    def within(self, point: Point) -> Point:
+        return point | {n: min(max(point[n], low), high) for n, (low, high) in self.ranges.items()}
 
     def contains(self, point: Point) -> bool:
-        return all(low <= point[name] <= high for name, (low, high) in self.ranges.items())
+        return self.within(point) == point
 
 
 def _is_wide(low: float, high: float) -> bool:
@@ -117,6 +134,7 @@ class Seeker:
         self.space = space
         self.goal = goal
         self.winner: Tried | None = None  # once it is known not to sit on a cliff
+        self.with_eased: dict[Limit, float] = {}  # for each limit that binds, the value then found
         self._compute = compute
         self._tried: dict[Hashable, Tried] = {}
 
@@ -148,105 +166,148 @@ class Seeker:
     def run(self) -> None:
         space = self.space
         free = len(space.ranges)
-        count = 2 ** min(free + 1, 6) if free > 1 else 8
+        count = 2 ** min(max(free + 1, 3), 6)
         samples = qmc.Sobol(free, seed=0).random(count) if free else np.empty((1, 0))
         self._rows([space.point_at(c, shares) for c in space.combinations() for shares in samples])
-        if free:
-            for start in self._starts():
-                self._climb(start, self.goal, _FIRST_CLIMB)
-            self._climb(self.ranked()[0].point, self.goal, _LAST_CLIMB)
-        if free and (best := self.best):
-            for limit in self.binding(best):
-                self._climb(best.point, self.goal.eased(EASING, only=limit), _EASED_CLIMB)
-        self.winner = self._off_any_cliff()
+        for start in self._leaders()[:_CLIMBS]:
+            self._climb(start.point, self.goal, _FIRST_CLIMB)
 
-    def _starts(self) -> list[Point]:
-        """The best point of each combination of choices; and if they are few, the next best."""
-        firsts: dict[Hashable, Point] = {}
+        guard: list[Nudge] = []
+        for leader in self._leaders()[:2]:
+            if self.winner is None or self._is_better(leader, self.winner):
+                found, its_guard = self._polished(leader)
+                if found and (self.winner is None or self._is_better(found, self.winner)):
+                    self.winner = found
+                    guard = its_guard
+        if self.winner:
+            for limit in self._binding(self.winner):
+                eased = self.goal.eased(EASING, only=limit)
+                found = self._climb(self.winner.point, eased, _EASED_CLIMB, guard)
+                self.with_eased[limit] = self.goal.value((found or self.winner).rows)
+
+    def _is_better(self, first: Tried, second: Tried) -> bool:
+        return self.goal.rank(first.rows) < self.goal.rank(second.rows)
+
+    def _leaders(self) -> list[Tried]:
+        """The best point of each combination of choices, from the best."""
+        leaders: dict[Hashable, Tried] = {}
         for each in self.ranked():
-            firsts.setdefault(content_of(self.space.choice_of(each.point)), each.point)
-        others = [each.point for each in self.ranked()[1:2]] if len(firsts) == 1 else []
-        return [*firsts.values(), *others][:_CLIMBS]
+            leaders.setdefault(content_of(self.space.choice_of(each.point)), each)
+        return list(leaders.values())
 
-    def _climb(self, start: Point, goal: Goal, effort: tuple[float, float, int]) -> None:
-        _climb(self.space, start, goal, effort, lambda point: self._rows([point])[0])
+    def _polished(self, leader: Tried) -> tuple[Tried | None, list[Nudge]]:
+        """The best safe point near a leader, and the nudges that lead over a cliff from there."""
+        guard = self._falls(leader) if self.goal.is_met(leader.rows) else []
+        safe = self._stepped_back(leader)
+        climbed = self._climb((safe or leader).point, self.goal, _LAST_CLIMB, guard)
+        if climbed and (better := self._stepped_back(climbed)):
+            guard = guard or self._falls(climbed)
+            safe = better if safe is None or self._is_better(better, safe) else safe
+        return safe, guard
 
-    def _off_any_cliff(self) -> Tried | None:
-        """The best point that survives a nudge of each parameter, both ways.
-
-        From one that does not, it steps back, each time further.
-        """
-        goal = self.goal
-        lenient = goal.eased(ALLOWANCE)
+    def beside(self, tried: Tried) -> dict[Nudge, Rows]:
+        """The points at each nudge from one."""
         nudges = list(product(self.space.ranges, (1, -1)))
-        too_good = np.inf  # a better point than one on a cliff is likely on it too
-        for attempt in range(_TRIED_FOR_A_CLIFF):
-            allowed = (each for each in self.ranked() if goal.is_met(each.rows))
-            best = next((each for each in allowed if goal.score(each.rows) < too_good), None)
-            if best is None:
+        points = [self.space.nudged(tried.point, [nudge]) for nudge in nudges]
+        return dict(zip(nudges, self._rows(points), strict=True))
+
+    def _falls(self, tried: Tried) -> list[Nudge]:
+        """For each parameter that leads over a cliff, the more dangerous way."""
+        rooms = {
+            n: min(_rooms_beside(self.goal, tried.rows, r)) for n, r in self.beside(tried).items()
+        }
+        worse = (min((name, 1), (name, -1), key=rooms.__getitem__) for name in self.space.ranges)
+        return [nudge for nudge in worse if rooms[nudge] < 0]
+
+    def _stepped_back(self, tried: Tried) -> Tried | None:
+        """The point itself if it is on no cliff; else one that is further and further from it."""
+        goal = self.goal
+        choice = content_of(self.space.choice_of(tried.point))
+        for attempt in range(_STEPS_BACK):
+            if not goal.is_met(tried.rows):
                 return None
-            beside = self._rows([self.space.nudged(best.point, *nudge) for nudge in nudges])
-            falls = [n for n, rows in zip(nudges, beside, strict=True) if not lenient.is_met(rows)]
-            if not falls:
-                return best
-            score = goal.score(best.rows)
-            too_good = score - 2**attempt * _STEP_BACK * abs(score)
-            back = [
-                self.space.nudged(best.point, name, -2 * 2**attempt * way) for name, way in falls
-            ]
-            self._rows(back)
+            if not (falls := self._falls(tried)):
+                return tried
+            back = self.space.within(self.space.nudged(tried.point, falls, -(2**attempt)))
+            (rows,) = self._rows([back])
+            if not goal.is_met(rows) or back == tried.point:  # then take a worse one that is known
+                worse = [
+                    each for each in self.ranked() if goal.rank(each.rows) > goal.rank(tried.rows)
+                ]
+                alike = [e for e in worse if content_of(self.space.choice_of(e.point)) == choice]
+                if not alike:
+                    return None
+                back, rows = alike[min(2**attempt, len(alike)) - 1]
+            tried = Tried(back, rows)
         return None
 
-    def binding(self, best: Tried) -> list[Limit]:
-        """The limits on which that point lies, or which alone keep a better point out."""
-        goal = self.goal
-        beaten = goal.score(best.rows) + _TIE * abs(goal.score(best.rows))
-        better = [
-            rows for _, rows in self.ranked() if goal.is_sound(rows) and goal.score(rows) > beaten
+    def _binding(self, best: Tried) -> list[Limit]:
+        """The limits on which that point lies, or which fail close beside it."""
+        space = self.space
+        choice = content_of(space.choice_of(best.point))
+        near = [
+            rows
+            for point, rows in self.tried
+            if content_of(space.choice_of(point)) == choice
+            and np.allclose(space.shares_of(point), space.shares_of(best.point), 0, _BINDS)
+            and self.goal.is_sound(rows)
         ]
-        missed = [[limit for limit in goal.limits if limit.room(rows) < 0] for rows in better]
-        return [each for each in goal.limits if each.room(best.rows) < _BINDS or [each] in missed]
+        if not space.ranges:  # among mere choices, any better one that it keeps out
+            better = (rows for _, rows in self.tried if self.goal.is_sound(rows))
+            near = [rows for rows in better if self.goal.score(rows) > self.goal.score(best.rows)]
+        return [
+            limit
+            for limit in self.goal.limits
+            if limit.room(best.rows) < _BINDS or any(limit.room(rows) < 0 for rows in near)
+        ]
 
-    def with_eased(self, limit: Limit) -> float:
-        """The best value that was seen within that limit eased, and all the others."""
-        return self.goal.value(self.ranked(self.goal.eased(EASING, only=limit))[0].rows)
+    def _climb(
+        self, start: Point, goal: Goal, effort: _Effort, guard: Sequence[Nudge] = ()
+    ) -> Tried | None:
+        """The best point on the way that meets the goal, and that the `guard` takes over no cliff."""
+        space = self.space
+        free = len(space.ranges)
+        if not free:
+            return next((each for each in self.ranked(goal) if goal.is_met(each.rows)), None)
+        choice = space.choice_of(start)
+        size = abs(np.nan_to_num(goal.value(self._rows([start])[0]))) or 1
+        allowed = []
+
+        def cost(shares: Array) -> float:
+            """A point without a value counts as the start does; its `rooms` keep the climb away."""
+            (rows,) = self._rows([space.point_at(choice, shares)])
+            score = goal.score(rows) / size
+            return -float(np.arcsinh(score if np.isfinite(score) else goal.sign))
+
+        def rooms(shares: Array) -> Array:
+            point = space.point_at(choice, shares)
+            rows, nudged = self._rows([point, space.nudged(point, guard)])
+            own = [limit.room(rows) for limit in goal.limits] + [1 if goal.is_sound(rows) else -1]
+            found = own + _rooms_beside(goal, rows, nudged) if guard else own
+            if min(found) >= 0:
+                allowed.append(Tried(point, rows))
+            # Far within a limit its figure no longer matters, and a jump in it would mislead.
+            return np.arcsinh(3 * (np.array(found) - _INSIDE))
+
+        minimize(
+            cost,
+            space.shares_of(start),
+            method="COBYQA",
+            bounds=Bounds(np.zeros(free), np.ones(free)),
+            constraints=NonlinearConstraint(rooms, 0, np.inf),
+            options={
+                "maxfev": effort.points * (free + 1),
+                "initial_tr_radius": effort.first_step,
+                "final_tr_radius": effort.last_step,
+            },
+        )
+        return min(allowed, key=lambda each: goal.rank(each.rows), default=None)
 
 
-def _climb(
-    space: Space,
-    start: Point,
-    goal: Goal,
-    effort: tuple[float, float, int],
-    ask: Callable[[Point], Rows],
-) -> None:
-    choice = space.choice_of(start)
-    first_step, last_step, points_each = effort
-    size = abs(np.nan_to_num(goal.value(ask(start)))) or 1
-
-    def rows_at(shares: Array) -> Rows:
-        return ask(space.point_at(choice, shares))
-
-    def cost(shares: Array) -> float:
-        """A point without a value counts as the start does; its `rooms` keep the climb away."""
-        score = goal.score(rows_at(shares)) / size
-        return -float(np.arcsinh(score if np.isfinite(score) else goal.sign))
-
-    def rooms(shares: Array) -> Array:
-        rows = rows_at(shares)
-        # Far within a limit its figure no longer matters, and a jump in it would mislead.
-        within = [np.arcsinh(3 * limit.room(rows)) for limit in goal.limits]
-        return np.array([*within, 1 if goal.is_sound(rows) else -1])
-
-    free = len(space.ranges)
-    minimize(
-        cost,
-        space.shares_of(start),
-        method="COBYQA",
-        bounds=Bounds(np.zeros(free), np.ones(free)),
-        constraints=NonlinearConstraint(rooms, 0, np.inf),
-        options={
-            "maxfev": points_each * (free + 1),
-            "initial_tr_radius": first_step,
-            "final_tr_radius": last_step,
-        },
-    )
+def _rooms_beside(goal: Goal, rows: Rows, nudged: Rows) -> list[float]:
+    """How far a nudged point is from a cliff: one in each limit, and one in the value itself."""
+    if not goal.is_sound(nudged):
+        return [-1] * (len(goal.limits) + 1)
+    change = (goal.score(nudged) - goal.score(rows)) / (abs(goal.score(rows)) or 1)
+    of_value = ALLOWANCE - abs(change) if np.isfinite(change) else -1
+    return [*(limit.room(nudged) for limit in goal.eased(ALLOWANCE).limits), of_value]

@@ -7,7 +7,7 @@ import numpy as np
 
 from trapwidgets.cells import nearest_copies
 from trapwidgets.checks import Array, read_only
-from trapwidgets.curvature import has_null
+from trapwidgets.curvature import has_null, is_linear
 from trapwidgets.design import Design, checked_design, remembered
 from trapwidgets.errors import NoDepth
 from trapwidgets.traps.energy import Pseudopotential
@@ -78,9 +78,8 @@ def rf_wells(design: Design) -> Wells:
 
 def trap_depth(design: Design) -> list[Depth]:
     """The depth of each site's trap. A pass to a neighbouring trap is not an escape."""
-    has_null = ~np.isnan(checked_design(design).kappa)
-    depths = [_UNKNOWN] * len(has_null)
-    for well, site in enumerate(np.flatnonzero(has_null)):
+    depths = [_UNKNOWN] * len(checked_design(design).kappa)
+    for well, site in enumerate(np.flatnonzero(has_null(design))):
         depths[site] = null_depth(design, well)
         if np.isnan(depths[site].eta):
             raise NoDepth(f"could not find the lowest saddle around site {site}")
@@ -94,8 +93,7 @@ def _depths_so_far(design: Design) -> dict[int, Depth]:
 
 def null_depth(design: Design, well: int) -> Depth:
     """The depth of a null, numbered as in `rf_wells`; NaN if no saddle is found."""
-    site_kappas = design.kappa[has_null(design)]
-    if well in np.flatnonzero(site_kappas == 0):
+    if well in np.flatnonzero(is_linear(design)[has_null(design)]):
         return _radial_depth(design, well)
     wells = rf_wells(design)
     leader, member = wells.leader_of(well)
