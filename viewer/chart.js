@@ -24,7 +24,8 @@ function render({ model, el }) {
   let drawn;
 
   const marks = () => model.get("data").marks ?? [];
-  const picked = () => marks().find((mark) => mark.index === model.get("picked"));
+  const everyMark = () => [...marks(), ...(model.get("data").searched ?? [])];
+  const picked = () => everyMark().find((mark) => mark.index === model.get("picked"));
   const moveTo = (element, [x, y]) => Object.assign(element.style, { left: `${x}px`, top: `${y}px` });
   const pick = (mark) => {
     if (!mark) return;
@@ -38,7 +39,7 @@ function render({ model, el }) {
       return marks().find(({ at }) => at[0] === i && at[1] === j);
     }
     let best = { distance: NEAR, mark: undefined };
-    for (const mark of marks()) {
+    for (const mark of everyMark()) {
       const [x, y] = drawn?.placeOf(mark) ?? [];
       const distance = Math.hypot(x + box.x - event.clientX, y + box.y - event.clientY);
       if (distance < best.distance) best = { distance, mark };
@@ -75,7 +76,7 @@ function render({ model, el }) {
     if (!STEPS[event.key]) return;
     event.preventDefault();
     event.stopPropagation();
-    pick(picked() ? neighbour(marks(), picked(), ...STEPS[event.key]) : marks()[0]);
+    pick(picked()?.at ? neighbour(marks(), picked(), ...STEPS[event.key]) : marks()[0]);
     tell(picked());
   });
   button.addEventListener("click", () => {

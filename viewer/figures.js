@@ -64,6 +64,10 @@ function curves(data, width) {
     );
     if (members[0].series) legend.push({ text: members[0].series, fill: colour, symbol, dash, line: true });
   }
+  const colours = new Map([...series].map(([index, members]) => [members[0].series, lookOf(index).colour]));
+  const searched = data.searched.filter((mark) => mark.state === "good" && isShown(mark.x, data.x) && isShown(mark.y, data.y));
+  marks.push(Plot.dot(searched, { ...xy, r: 1.8, fillOpacity: 0.7, fill: (mark) => colours.get(mark.series) ?? "#777", clip: true }));
+  if (searched.length) legend.push({ text: "tried by the search", fill: "#777", symbol: "circle", r: 1.8 });
   const best = drawn.filter((mark) => mark.best);
   marks.push(
     Plot.dot(best, { ...xy, stroke: "currentColor", r: 6, strokeWidth: 1 }),
@@ -73,6 +77,7 @@ function curves(data, width) {
   if (best.length) legend.push({ text: "best trade-off", stroke: "currentColor", symbol: "circle" });
   const plot = Plot.plot({
     width, height: HEIGHT, marginLeft: 62, marginTop: 8, marginBottom: 36, style: STYLE,
+    color: { type: "identity" },
     x: axis(data.x, { inset: 10 }), y: axis(data.y, { inset: 14, labelOffset: 58 }), marks,
   });
   return { plot, legend };
@@ -114,6 +119,7 @@ function map(data, width) {
       Plot.rect(filled, { ...corners, fill: "value", shapeRendering: "crispEdges" }),
       data.contours.map(({ points }) => Plot.line(points, { stroke: "white", strokeWidth: 1 })),
       Plot.dot(failing, { x: "x", y: "y", stroke: FAILING, symbol: "times", r: 2.5 }),
+      Plot.dot(data.searched, { x: "x", y: "y", r: 1.8, fill: "white", stroke: "#222", strokeWidth: 0.5 }),
       Plot.text(labels, {
         x: (line) => middle(line)[0], y: (line) => middle(line)[1], text: "label",
         fill: "#222", stroke: "white", strokeWidth: 3,
@@ -136,7 +142,7 @@ function legendOf(entries, width) {
     const at = [[x + 12, y]];
     const parts = [
       line ? Plot.line([[x, y], [x + 24, y]], { stroke: look.fill, strokeDasharray: dash, strokeWidth: 1.2 }) : null,
-      Plot.dot(at, { ...look, r: 3.5 }),
+      Plot.dot(at, { r: 3.5, ...look }),
       Plot.text(at, { text: [text], textAnchor: "start", dx: 17 }),
     ];
     x += length;

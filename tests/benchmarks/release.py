@@ -23,9 +23,9 @@ VIEWER = "trapwidgets/views/static"  # bundled, and so in no commit
 
 
 @cache
-def _extracted():
+def _extracted(commit):
     """A temporary folder with the release's package. It lasts as long as this process."""
-    command = ["git", "archive", RELEASE, "trapwidgets"]
+    command = ["git", "archive", commit, "trapwidgets"]
     archive = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
     folder = tempfile.TemporaryDirectory()
     with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
@@ -45,9 +45,9 @@ def _run(tree, work, arguments):
         return pickle.loads(exchange.read_bytes())
 
 
-def in_release(work, *arguments):
+def in_release(work, *arguments, commit=RELEASE):
     """`work(*arguments)` in a fresh process that imports the release."""
-    return _run(_extracted().name, work, arguments)
+    return _run(_extracted(commit).name, work, arguments)
 
 
 def in_tree(work, *arguments):

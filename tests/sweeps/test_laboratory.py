@@ -5,6 +5,9 @@ import pytest
 from scipy import constants
 
 import trapwidgets as tw
+from trapwidgets.recipes import steps
+from trapwidgets.sweeps.running import worker_count
+from trapwidgets.traps import confinement, depth
 
 LAB = {"ion": "9Be+", "unit": 40e-6, "progress": False}
 
@@ -85,3 +88,65 @@ def test_the_exchange_of_round_wells_is_that_along_their_bond(lattice):
     coupling = strength * (2 - 3 / mirrored**2.5 + 1 / mirrored**1.5)
     expected = coupling / (9.0116 * constants.atomic_mass * 4 * np.pi**2 * table.secular)
     np.testing.assert_allclose(table.exchange, expected, rtol=2e-3)
+
+
+def test_the_ions_height_and_q_are_held_as_the_lattice_changes():
+    lab = {"ion": "25Mg+", "ion_height": 30e-6, "q": 0.15, "max_voltage": 120, "progress": False}
+    table = tw.sweep(lattice="square", height=[0.3, 0.5], **lab)
+    assert table.unit.tolist() == pytest.approx([100e-6, 60e-6]) and (table.voltage == 120).all()
+    design = tw.optimize(tw.Lattice.preset("square", 0.5))
+    point = tw.OperatingPoint(design, "25Mg+", 120, table.frequency[1], 60e-6)
+    assert (point.q[0], point.barrier[0]) == pytest.approx((0.15, table.barrier_ev[1]))
+
+
+def test_equivalent_sites_exchange_alike_and_as_the_crystal_says():
+    table = tw.sweep(lattice="kagome", height=0.25, **LAB)
+    assert np.ptp(table.exchange) < 1e-3 * table.exchange[0]
+    point = tw.choose_drive(tw.optimize(tw.Lattice.preset("kagome", 0.25)), "9Be+", 40e-6)
+    crystal = tw.Crystal(point)
+    assert crystal.swap_time[0, 1].min() == pytest.approx(0.5 / table.exchange[0], rel=1e-3)
+    assert f"exchange at {table.exchange.min():.3g} Hz" in repr(crystal)
+
+
+def test_only_modes_in_resonance_exchange():
+    table = tw.sweep(lattice="honeycomb", height=0.4, strength=[0.5, 0.7, 1, 2], **LAB)
+    octave, detuned, equal, swapped = table.groupby("strength").exchange.min()
+    assert detuned == 0 and 0 < octave < equal / 2 and swapped == pytest.approx(octave, rel=1e-3)
+    depths = table.groupby("strength").depth_ev.min()
+    assert depths[0.5] == pytest.approx(depths[2], rel=0.01)
+
+
+def test_points_that_share_a_design_solve_and_search_it_once(monkeypatch):
+    calls = []
+
+    def counted(module, name):
+        original = getattr(module, name)
+        monkeypatch.setattr(
+            module, name, lambda *a, **k: (calls.append(name), original(*a, **k))[1]
+        )
+
+    counted(steps, "optimize")
+    counted(depth, "Wells")
+    counted(confinement, "heating_levels")
+    ions = ["9Be+", "25Mg+", "40Ca+"]
+    tw.sweep(
+        ion=ions, max_voltage=[50, 100], lattice="square", height=[0.3, 0.4, 0.5], progress=False
+    )
+    assert sorted(calls) == ["Wells"] * 3 + ["heating_levels"] * 3 + ["optimize"] * 3
+
+
+def test_the_workers_fit_into_the_memory(monkeypatch):
+    monkeypatch.setenv("MEM_LIMIT", str(2**29))
+    assert worker_count() == 1
+
+
+def test_where_no_drive_holds_the_deepest_is_named_with_a_remedy():
+    faint = tw.optimize(tw.Lattice.preset("bilayer", 0.93, 1, 48, strength=0.52))
+    with pytest.raises(ValueError, match=r"They would hold|Try lower") as error:
+        tw.choose_drive(faint, "88Sr+", 53e-6, 200)
+    assert "choose_drive" not in str(error.value)
+    named = 1e6 * float(str(error.value).split(" at ")[1].split(" MHz")[0])
+    depths = [
+        tw.OperatingPoint(faint, "88Sr+", 200, f, 53e-6).usable_depth.min() for f in (named, 3.6e6)
+    ]
+    assert depths[0] > 0.7 * depths[1]

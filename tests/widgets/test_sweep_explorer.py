@@ -5,6 +5,7 @@ import itertools
 import threading
 
 import numpy as np
+import pandas as pd
 import pytest
 import pyvista as pv
 import shapely
@@ -60,7 +61,7 @@ def test_clicks_alone_find_the_fastest_exchange_at_a_depth(opened):
     control(sweeper, "draw").value = "exchange"
     control(sweeper, "unit (µm)").value = 40
     control(sweeper, "against").value = "depth_ev"
-    control(sweeper, "at least").value = 10
+    control(sweeper, "usable depth (meV) ≥").value = 10
     sweeper.wait()
 
     table = sweeper.table
@@ -240,3 +241,60 @@ def test_an_unfinished_map_claims_only_what_was_computed():
     sweeper.wait()
     assert "number of points must be" in text_of(sweeper) and "No point holds" in text_of(sweeper)
     sweeper.close()
+
+
+@pytest.mark.slow
+def test_clicks_alone_find_the_best_within_two_limits(opened):
+    lab = {"ion": "25Mg+", "max_voltage": 150, "resolution": 60, "quantity": "exchange"}
+    sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.25, 0.35, 0.5], **lab)
+    control(sweeper, "Hold the ions' height").value = True
+    for column, label, value in ("depth_ev", "usable depth", 10), ("barrier_ev", "barrier", 2):
+        control(sweeper, "limit").value = column
+        control(sweeper, f"{label} (meV) ≥").value = value
+    control(sweeper, "also free").value = "q"
+    click(sweeper, "Find the best")
+    sweeper.wait(300)
+
+    point = sweeper.view.point
+    assert "The best found is at z/d" in text_of(sweeper) and "usable depth binds" in text_of(
+        sweeper
+    )
+    assert 0.01 * 0.999 < point.usable_depth[0] < 0.0105 and len(chart_of(sweeper)["searched"]) > 20
+    assert point.positions[0, 2] * point.unit == pytest.approx(30e-6)
+    assert shown_code(sweeper.view, "point").usable_depth == pytest.approx(point.usable_depth)
+
+
+def test_a_search_that_is_stopped_keeps_its_best_so_far():
+    reached = threading.Event()
+    release = threading.Event()
+    heights = set()
+
+    def square(height):
+        heights.add(height)
+        if len(heights) == 13:
+            reached.set()
+            release.wait(60)
+        return tw.Lattice.preset("square", height)
+
+    sweeper = tw.SweepExplorer(square, height=[0.3, 0.6], resolution=50)
+    sweeper.against = "height"
+    sweeper.bound = 0.4
+    click(sweeper, "Find the best")
+    assert reached.wait(60)
+    click(sweeper, "Stop")
+    release.set()
+    sweeper.wait(60)
+    allowed = sweeper.table[sweeper.table.height >= 0.4]
+    assert (
+        "was stopped" in text_of(sweeper) and sweeper.view.design.kappa[0] in allowed.kappa.values
+    )
+    assert sweeper.view.design.nulls[0, 2] < 0.45
+    sweeper.close()
+
+
+def test_another_ion_is_known_at_once_and_rightly(opened):
+    lab = {"lattice": "square", "height": [0.3, 0.5], "unit": 40e-6, "bias": 0.5}
+    sweeper = opened(tw.SweepExplorer, ion="9Be+", **lab)
+    control(sweeper, "ion").value = "171Yb+"
+    expected = tw.sweep(ion="171Yb+", **lab, depth=True, progress=False)
+    pd.testing.assert_frame_equal(sweeper.table, expected, rtol=1e-6)

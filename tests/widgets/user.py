@@ -30,8 +30,10 @@ def tab(widget, title):
 
 
 def controls(widget, label):
-    names = "description", "label"
-    return [p for p in parts_of(widget) if label in (getattr(p, name, None) for name in names)]
+    def label_of(part):
+        return getattr(part, "description", None) or getattr(part, "label", None)
+
+    return [part for part in parts_of(widget) if label_of(part) == label]
 
 
 def control(widget, label):

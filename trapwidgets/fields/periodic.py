@@ -217,29 +217,34 @@ class PeriodicField(SurfaceField):
         shifts = np.mgrid[-n1 : n1 + 1, -n2 : n2 + 1].reshape(2, -1).T @ self.cell
         edges = self.source.edges
         copies = [Edges(edges.start + shift, edges.end + shift, edges.weight) for shift in shifts]
-        return PlanarField(Edges.joined(copies), self.cover)
+        # For a rough field, the cover's images count among what is distant.
+        cover = self.cover if self._foldings == EXACT else None
+        return PlanarField(Edges.joined(copies), cover)
 
     def _near_plane(self, points: Array, names: Sequence[str]) -> Array:
         """Where the series would be too long: nearby cells exactly, the rest interpolated.
 
-        What distant cells add is smooth and odd in z. So it is c₁t + c₃t³ + c₅t⁵ with t = z/low,
+        What distant cells add is smooth and odd in z. So it is c₁t + c₃t³ + c₅t⁵ with t = z/step,
         and the series at t = 1, 2 and 3 determines that.
         """
+        step = self._low
+        if self._foldings < EXACT:  # higher nodes do, and need far fewer waves
+            step = max(step, min(3 * step, (self.cover or np.inf) / 12))
         points = into_cell(points, self.cell)
         nodes = np.array([1.0, 2, 3])
         powers = np.array([1, 3, 5])
         above = np.tile(points, (len(nodes), 1))
-        above[:, 2] = np.repeat(nodes * self._low, len(points))
+        above[:, 2] = np.repeat(nodes * step, len(points))
         lateral = [name.replace("z", "") for name in names]
         distant = self.at(above, lateral) - self._nearby.at(above, lateral)
         coefficients = np.linalg.solve(nodes[:, None] ** powers, distant.reshape(len(nodes), -1))
 
         # The nth derivative of tᵖ is p!/(p − n)!·tᵖ⁻ⁿ. The shapes are (power, point, name).
-        t = points[:, 2:] / self._low
+        t = points[:, 2:] / step
         n = np.array([name.count("z") for name in names])
         p = powers[:, None, None]
         terms = perm(p, n) * t ** np.maximum(p - n, 0)
-        interpolated = (coefficients.reshape(terms.shape) * terms).sum(axis=0) / self._low**n
+        interpolated = (coefficients.reshape(terms.shape) * terms).sum(axis=0) / step**n
         return self._nearby.at(points, names) + interpolated
 
     def on_grid(self, us: Array, vs: Array, zs: Array) -> Array:

@@ -1,5 +1,6 @@
 """A drive that holds the ions."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -16,9 +17,11 @@ from trapwidgets.ions.problems import USUAL_Q
 from trapwidgets.layouts.site import Site
 from trapwidgets.progress import tick, working_on
 from trapwidgets.solve.optimize import optimize
+from trapwidgets.traps.depth import ways_out
 from trapwidgets.traps.spurious import find_spurious
 from trapwidgets.wording import quantity
 
+NO_CURE = " Try lower or fewer sites, or other trap shapes."
 _LEAST_KEPT = 0.5  # of each frequency, under a bias
 _BIAS_STEPS = (1, 2 / 3, 1 / 3)  # of the strongest bias that keeps that
 _Q_STEP = 0.7  # by which lower values of q are tried
@@ -26,6 +29,7 @@ _LEAST_Q = 0.02
 _REFINEMENTS = _Q_STEP**0.5, _Q_STEP**0.25  # the steps to either side of the best so far
 _WEIGHT_OF_Q = 0.05
 _WORTH_TRYING = 1.1  # times the best usable depth: a pseudopotential that deep may give more
+_WORTH_A_BIAS = 1.03  # the same for a bias
 _CLEAR = 1.05  # of the bias at which the last spurious null is just undone
 _FACTORS = (1.5, 2, 3, 5, 10, 30, 100)  # by which other sizes and voltages are tried
 _SIZES = 1e-7, 1e-3  # heights in metres that are worth suggesting
@@ -80,8 +84,8 @@ def choose_drive(
     cure = search.cure(point)
     raise ValueError(
         f"no drive within the limits holds the ions. The deepest is {quantity(point.voltage, 'V')} "
-        f"at {quantity(point.frequency, 'Hz')}. {' '.join(point.problems)}"
-        + ("" if cure is None else f" They would hold with {cure.text}.")
+        f"at {quantity(point.frequency, 'Hz')}. {_without_advice(point)}"
+        + (NO_CURE if cure is None else f" They would hold with {cure.text}.")
     )
 
 
@@ -168,39 +172,45 @@ class DriveSearch:
     def _biased(self, plain: OperatingPoint, sign: int) -> OperatingPoint:
         """The deepest point with a bias of this sign, or `plain` if none is better.
 
-        A bias lets the ion swing out further, to where the rf may heat it. So q is lowered
-        for as long as that helps.
+        A bias lets the ion swing out further, to where the rf may heat it. So q is lowered for as
+        long as that helps, and only then is a weaker bias tried.
         """
         best = plain
         unbiased = plain
-        while points := self._with_shares(unbiased, sign, plain):
-            deepest = max(points, key=_usable_depth)
-            if best.holds.all() and _usable_depth(deepest) <= _usable_depth(best):
+        weaker: list[float] = []
+        while True:
+            biases = _biases(unbiased, sign, plain)
+            point = self._first_harmless(unbiased, biases, plain, best)
+            if point is None or not _beats(point, best):
                 break
-            best = deepest
-            if self.q or not _is_heated(points[0]):
+            best = point
+            at_best = unbiased
+            weaker = biases[biases.index(point.bias) + 1 :]
+            if self.q or not _is_heated(point):
                 break
             unbiased = self._at_q(_Q_STEP * unbiased.q.max())
+        for bias in weaker:
+            if _is_heated(best) and (point := self._first_harmless(at_best, [bias], plain, best)):
+                best = point if _beats(point, best) else best
         return best
 
-    def _with_shares(
-        self, unbiased: OperatingPoint, sign: int, plain: OperatingPoint
-    ) -> list[OperatingPoint]:
-        """That drive with the biases that do no harm beside `plain`, the strongest first."""
-        below, above = bias_limits(unbiased)
-        limit = below if sign < 0 else above
-        # A share s of the limit leaves √(1 − s) of a frequency, which a lower q has already cut.
-        kept_so_far = np.nanmax(unbiased.secular) / np.nanmax(plain.secular)
-        most = 1 - (_LEAST_KEPT / kept_so_far) ** 2
-        points = []
-        for step in _BIAS_STEPS if most > 0 else ():
-            point = self._at(unbiased.voltage, unbiased.frequency, step * most * limit)
+    def _first_harmless(
+        self,
+        unbiased: OperatingPoint,
+        biases: list[float],
+        plain: OperatingPoint,
+        best: OperatingPoint,
+    ) -> OperatingPoint | None:
+        """That drive with the first of the biases that holds the ions, and lowers no barrier."""
+        for bias in biases:
+            most = _most_depth(unbiased, bias)
+            if best.holds.all() and most < _WORTH_A_BIAS * _usable_depth(best):
+                continue
+            point = self._at(unbiased.voltage, unbiased.frequency, bias)
             tick()
-            if point.holds.all() and not point.barrier.min() < plain.barrier.min():
-                points.append(point)
-                if not _is_heated(point):  # then less bias only gives less depth
-                    break
-        return points
+            if not point.barrier.min() < plain.barrier.min() and point.holds.all():
+                return point
+        return None
 
     def cure(self, point: OperatingPoint) -> Cure | None:
         """What would help, if the `best` point does not hold."""
@@ -245,9 +255,41 @@ class DriveSearch:
             yield cure, replace(plain, max_voltage=voltage)
 
 
+def _without_advice(point: OperatingPoint) -> str:
+    """Its problems, without the sentences that point to the search that has just failed."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", " ".join(point.problems))
+    return " ".join(sentence for sentence in sentences if "choose_drive" not in sentence)
+
+
 def _usable_depth(point: OperatingPoint) -> float:
     """That of the shallowest site; 0 if it is unknown."""
     return float(np.nan_to_num(point.usable_depth.min()))
+
+
+def _beats(point: OperatingPoint, best: OperatingPoint) -> bool:
+    return not best.holds.all() or _usable_depth(point) > _usable_depth(best)
+
+
+def _biases(unbiased: OperatingPoint, sign: int, plain: OperatingPoint) -> list[float]:
+    """Those of this sign that leave enough of `plain`'s frequencies, from the strongest."""
+    below, above = bias_limits(unbiased)
+    limit = below if sign < 0 else above
+    # A share s of the limit leaves √(1 − s) of a frequency, which a lower q has already cut.
+    kept_so_far = np.nanmax(unbiased.secular) / np.nanmax(plain.secular)
+    most = 1 - (_LEAST_KEPT / kept_so_far) ** 2
+    return [float(step * most * limit) for step in _BIAS_STEPS] if most > 0 else []
+
+
+def _most_depth(unbiased: OperatingPoint, bias: float) -> float:
+    """A bound in eV on the depth with this bias, which takes no search: any way out gives one."""
+    if unbiased.confinement.is_static or not unbiased.design.layout.planar:
+        return np.inf
+    per_volt = unbiased.drive.charge / unbiased.drive.energy
+    rises = [
+        (levels + per_volt * bias * potentials).max()
+        for levels, potentials in ways_out(unbiased.design)
+    ]
+    return float(unbiased.electronvolts(rises).min(initial=np.inf))
 
 
 def _is_heated(point: OperatingPoint) -> bool:

@@ -61,7 +61,10 @@ class Column(NamedTuple):
     def text(self, value: Any) -> str:
         if not is_number(value):
             return f"{self.name} = {value}"
-        return f"{self.name} = {number(value / self.per, 4)} {self.unit}".strip()
+        return f"{self.name} = {self.amount(value)}"
+
+    def amount(self, value: float) -> str:
+        return f"{number(value / self.per, 4)} {self.unit}".strip()
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,10 @@
 """What a search has found, in sentences."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
+from trapwidgets.recipes.parameters import Column
 from trapwidgets.sweeps.goal import Limit
 from trapwidgets.sweeps.seeker import ALLOWANCE, EASING, NUDGE, Seeker, Tried
 from trapwidgets.wording import counted, percent, quantity
@@ -12,29 +15,36 @@ _SENSITIVE = 0.03  # of the value, for one nudge
 _AT_THE_END = 0.002  # of a range
 
 
-def notes_on(seeker: Seeker, best: Tried) -> list[str]:
-    """Which limits bind, what easing each would gain, and what the user did not ask about."""
+def notes_on(seeker: Seeker, best: Tried, columns: Mapping[str, Column] | None = None) -> list[str]:
+    """Which limits bind, what easing each would gain, and what the user did not ask about.
+
+    `columns` has the words and units for a screen; without them, those of a table are used.
+    """
+
+    def column(name: str) -> Column:
+        return (columns or {}).get(name) or Column(name)
+
     goal = seeker.goal
-    notes = [_about(seeker, limit, best) for limit in seeker.with_eased]
-    if goal.limits and not notes and best is seeker.winner:
+    notes = [_about(seeker, limit, best, column(limit.column)) for limit in seeker.with_eased]
+    if goal.limits and not notes and seeker.is_finished:
         notes.append("No limit binds.")
     shares = zip(seeker.space.ranges, seeker.space.shares_of(best.point), strict=True)
-    if ends := [name for name, share in shares if min(share, 1 - share) < _AT_THE_END]:
+    if ends := [column(name).name for name, share in shares if min(share, 1 - share) < _AT_THE_END]:
         notes.append(f"At an end of the range that was searched: {', '.join(ends)}.")
     barrier = Limit("barrier_ev", 1, _LOW_BARRIER).worst(best.rows)
     if barrier < _LOW_BARRIER and all(limit.column != "barrier_ev" for limit in goal.limits):
         notes.append(
             f"The barrier to another well is only {quantity(barrier, 'eV')}, so a slightly warm "
-            "ion leaves its site. Set a limit on barrier_ev."
+            f"ion leaves its site. Set a limit on {column('barrier_ev').name}."
         )
-    if best is not seeker.winner:
+    if not seeker.is_finished:
         notes.append("The search was stopped, so this point may sit on a cliff.")
     else:
-        notes += _sensitivity(seeker, best)
+        notes += _sensitivity(seeker, best, column)
     return notes
 
 
-def _sensitivity(seeker: Seeker, best: Tried) -> list[str]:
+def _sensitivity(seeker: Seeker, best: Tried, column: Callable[[str], Column]) -> list[str]:
     """A bias that all but undoes a trap makes its exchange as fast as one likes."""
     goal = seeker.goal
     value = goal.value(best.rows) or np.nan
@@ -43,20 +53,20 @@ def _sensitivity(seeker: Seeker, best: Tried) -> list[str]:
     change, name = max(changes, default=(0, ""))
     if not change > _SENSITIVE:
         return []
-    advice = " The trap is close to losing an axis: a limit on secular keeps it stiffer."
+    advice = f" The trap is close to losing an axis: a limit on {column('secular').name} helps."
     return [
-        f"A move of {percent(NUDGE)} in {name} changes {goal.column} by {percent(change)}."
+        f"A move of {percent(NUDGE)} in {column(name).name} changes it by {percent(change)}."
         + advice * (goal.column == "exchange")
     ]
 
 
-def _about(seeker: Seeker, limit: Limit, best: Tried) -> str:
+def _about(seeker: Seeker, limit: Limit, best: Tried, column: Column) -> str:
     value = seeker.goal.value(best.rows)
     gain = seeker.goal.sign * (seeker.with_eased[limit] - value) / (abs(value) or 1)
-    opening = f"{limit} binds, and this point has {limit.worst(best.rows):.3g}."
-    eased = f"Easing it to {limit.eased(EASING).value:.4g}"
+    opening = f"The limit on {column.name} binds, at {column.amount(limit.value)}."
+    eased = f"Easing it to {column.amount(limit.eased(EASING).value)}"
     if gain < _NO_GAIN:
-        return f"{opening} {eased} gained nothing; it takes more."
+        return f"{opening} {eased} gained nothing that the search found."
     return f"{opening} {eased} gains about {percent(gain)}."
 
 

@@ -99,11 +99,12 @@ def table_of(task: Task, points: list[Point], results: Mapping[int, Rows]) -> pd
     types = task.columns(points[0])
     names = dict.fromkeys([*points[0], *types, "error"])
     rows = [
-        _row(task.plain(points[index]), row) for index in sorted(results) for row in results[index]
+        row for i in sorted(results) for row in with_parameters(task.plain(points[i]), results[i])
     ]
     return pd.DataFrame(rows, columns=list(names)).astype(types | {"error": "string"})
 
 
-def _row(point: Point, results: dict[str, Any]) -> dict[str, Any]:
-    """Where a parameter and a result have one name, as `q` has, the parameter stands."""
-    return point | results | {name: value for name, value in point.items() if value is not None}
+def with_parameters(point: Point, rows: Rows) -> Rows:
+    """Parameters are columns too. Where a result has the name of one, as `q` has, that stands."""
+    given = {name: value for name, value in point.items() if value is not None}
+    return [point | row | given for row in rows]

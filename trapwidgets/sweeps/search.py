@@ -24,7 +24,7 @@ from trapwidgets.recipes.steps import Memory, cover_remark, made
 from trapwidgets.sweeps.findings import notes_on, why_none
 from trapwidgets.sweeps.goal import Goal
 from trapwidgets.sweeps.laboratory import drive_columns
-from trapwidgets.sweeps.plan import points_of, table_of, task_for, value_lists
+from trapwidgets.sweeps.plan import points_of, table_of, task_for, value_lists, with_parameters
 from trapwidgets.sweeps.running import Cores
 from trapwidgets.sweeps.seeker import MAX_CHOICES, Seeker, Space
 from trapwidgets.sweeps.sweep import journal_for, resumed
@@ -121,11 +121,6 @@ def search(
     if best is None:
         raise ValueError(why_none(seeker))
     return _found(task, seeker, best)
-
-
-def with_parameters(point: Point, rows: Rows) -> Rows:
-    """A parameter is a column too, and can be a goal or have a limit."""
-    return [row | point for row in rows]
 
 
 def _found(task: Task, seeker: Seeker, best: Any) -> Found:

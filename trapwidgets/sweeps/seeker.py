@@ -31,6 +31,7 @@ _WIDE = 10  # a range's ends differ by more than this factor if it is searched b
 _DIGITS = 5
 _CLIMBS = 4  # from the best combinations of choices
 _STEPS_BACK = 7
+_BESIDE_A_CLIFF = 0.15  # of a step
 _INSIDE = 0.003  # of a limit, at which a climb aims so that it does not end just outside
 _BINDS = 0.03  # of a limit or a range: a point that is nearer lies on it
 
@@ -47,7 +48,7 @@ class _Effort(NamedTuple):
 
 
 _FIRST_CLIMB = _Effort(0.15, 0.02, 6)
-_LAST_CLIMB = _Effort(0.02, 0.001, 7)
+_LAST_CLIMB = _Effort(0.04, 0.001, 7)
 _EASED_CLIMB = _Effort(0.03, 0.005, 4)
 
 
@@ -135,6 +136,7 @@ class Seeker:
         self.goal = goal
         self.winner: Tried | None = None  # once it is known not to sit on a cliff
         self.with_eased: dict[Limit, float] = {}  # for each limit that binds, the value then found
+        self.is_finished = False
         self._compute = compute
         self._tried: dict[Hashable, Tried] = {}
 
@@ -184,6 +186,23 @@ class Seeker:
                 eased = self.goal.eased(EASING, only=limit)
                 found = self._climb(self.winner.point, eased, _EASED_CLIMB, guard)
                 self.with_eased[limit] = self.goal.value((found or self.winner).rows)
+                if found:
+                    self.winner = self._back_to_the_limits(self.winner, found)
+        self.is_finished = True
+
+    def _back_to_the_limits(self, inside: Tried, beyond: Tried) -> Tried:
+        """A better point on the way to one beyond an eased limit, if the last climb fell short."""
+        rooms = [(limit.room(inside.rows), limit.room(beyond.rows)) for limit in self.goal.limits]
+        share = min(
+            ((here - _INSIDE) / (here - there) for here, there in rooms if there < 0), default=1
+        )
+        if share <= 0:
+            return inside
+        start = self.space.shares_of(inside.point)
+        between = start + share * (self.space.shares_of(beyond.point) - start)
+        point = self.space.point_at(self.space.choice_of(inside.point), between)
+        found = self._stepped_back(Tried(point, self._rows([point])[0]))
+        return found if found and self._is_better(found, inside) else inside
 
     def _is_better(self, first: Tried, second: Tried) -> bool:
         return self.goal.rank(first.rows) < self.goal.rank(second.rows)
@@ -264,7 +283,7 @@ class Seeker:
     def _climb(
         self, start: Point, goal: Goal, effort: _Effort, guard: Sequence[Nudge] = ()
     ) -> Tried | None:
-        """The best point on the way that meets the goal, and that the `guard` takes over no cliff."""
+        """The best point on the way that meets the goal, also when it is nudged by `guard`."""
         space = self.space
         free = len(space.ranges)
         if not free:
@@ -289,12 +308,14 @@ class Seeker:
             # Far within a limit its figure no longer matters, and a jump in it would mislead.
             return np.arcsinh(3 * (np.array(found) - _INSIDE))
 
+        # Beside a cliff, the parameters that lead over it take shorter steps than the others.
+        scales = np.array([_BESIDE_A_CLIFF if name in dict(guard) else 1 for name in space.ranges])
         minimize(
-            cost,
-            space.shares_of(start),
+            lambda x: cost(scales * x),
+            space.shares_of(start) / scales,
             method="COBYQA",
-            bounds=Bounds(np.zeros(free), np.ones(free)),
-            constraints=NonlinearConstraint(rooms, 0, np.inf),
+            bounds=Bounds(np.zeros(free), 1 / scales),
+            constraints=NonlinearConstraint(lambda x: rooms(scales * x), 0, np.inf),
             options={
                 "maxfev": effort.points * (free + 1),
                 "initial_tr_radius": effort.first_step,

@@ -9,7 +9,7 @@ import numpy as np
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
 from trapwidgets.curvature import has_null, is_linear
-from trapwidgets.design import Design
+from trapwidgets.design import Design, remembered
 from trapwidgets.traps.depth import null_depth, rf_wells
 from trapwidgets.traps.energy import Energy, Pseudopotential
 from trapwidgets.traps.heating import heating_levels
@@ -20,6 +20,7 @@ from trapwidgets.traps.radial import radial_escape
 from trapwidgets.traps.search_grid import SearchGrid
 from trapwidgets.traps.spurious import dimple_depth, other_wells
 from trapwidgets.traps.wells import Wells
+from trapwidgets.wording import rounded
 
 PART_OF_SITE = 0.05  # heights: a well this near to a site's is no place to which an ion is lost
 _NEIGHBOURS = 3  # wells to which a straight way checks the search
@@ -53,7 +54,7 @@ class Confinement:
 
     def __getstate__(self) -> dict[str, Any]:
         """The searched wells hold a lock, and can be found again."""
-        searched = "wells", "_others", "_barriers"
+        searched = "wells", "_others", "_known"
         return {name: value for name, value in vars(self).items() if name not in searched}
 
     @cached_property
@@ -111,14 +112,15 @@ class Confinement:
         if self.is_line(well):
             return Way(0, to=well)
         leader, member = self.wells.leader_of(well)
-        if leader not in self._barriers:
-            self._barriers[leader] = self._barrier_of(leader)
-        way = self._barriers[leader]
+        if leader not in self._known:
+            self._known[leader] = self._barrier_of(leader)
+        way = self._known[leader]
         return replace(way, to=self.wells.image_of(way.to, member))
 
     @cached_property
-    def _barriers(self) -> dict[int, Way]:
-        return {}
+    def _known(self) -> dict[Any, Any]:
+        """Barriers and heating levels. Those of the rf alone serve every ion and drive."""
+        return {} if self.is_static else _known_of(self.design)
 
     def _barrier_of(self, well: int) -> Way:
         wells = self.wells
@@ -147,6 +149,12 @@ class Confinement:
 
     def heating(self, asked: list[int], depths: Array, limit: float) -> Array:
         """The rise from each well to where the rf's steepness passes `limit`, up to `depths`."""
+        key = tuple(asked), *(rounded(value, 9) for value in (limit, *depths))
+        if key not in self._known:
+            self._known[key] = self._heating(asked, depths, limit)
+        return self._known[key]
+
+    def _heating(self, asked: list[int], depths: Array, limit: float) -> Array:
         wells = self.wells
         bottoms = wells.levels[asked]
         levels = np.full(len(asked), np.inf)
@@ -165,6 +173,11 @@ class Confinement:
         bottom = self.positions[site]
         (axis,) = softest_axes(self.design.field.hessian(bottom[None]))
         return radial_escape(self.energy, bottom, axis, self.design.layout.sizes[site], hot_from)
+
+
+@remembered
+def _known_of(design: Design) -> dict[Any, Any]:
+    return {}
 
 
 def numbered(chosen: Array) -> Array:

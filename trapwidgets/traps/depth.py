@@ -10,6 +10,7 @@ from trapwidgets.checks import Array, read_only
 from trapwidgets.curvature import has_null, is_linear
 from trapwidgets.design import Design, checked_design, remembered
 from trapwidgets.errors import NoDepth
+from trapwidgets.fields.base import GRADIENT
 from trapwidgets.traps.energy import Pseudopotential
 from trapwidgets.traps.newton import softest_axes
 from trapwidgets.traps.nulls import survey
@@ -21,6 +22,8 @@ _USUAL_DEPTH = 0.15  # of (curvature × height)²: most barriers are lower
 _ON_A_LINE = 1e-4  # of the depth: two nulls with less between them lie on one line of nulls
 _EQUALLY_NEAR = 1.01
 _SAME = 1e-3  # heights
+_FAR_ABOVE = 300  # heights
+_ON_A_WAY = 150  # points
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +87,20 @@ def trap_depth(design: Design) -> list[Depth]:
         if np.isnan(depths[site].eta):
             raise NoDepth(f"could not find the lowest saddle around site {site}")
     return depths
+
+
+@remembered
+def ways_out(design: Design) -> list[tuple[Array, Array]]:
+    """|∇Φ|² and Φ, relative to each site, along its way straight up to the cover or far away."""
+    layout = design.layout
+    nulls = design.nulls[has_null(design)]
+    ways = []
+    for null in nulls[survey(design).grid.one_of_each_orbit(nulls)]:
+        line = np.tile(null, (_ON_A_WAY, 1))
+        line[:, 2] = np.geomspace(null[2], layout.cover or _FAR_ABOVE * null[2], _ON_A_WAY)
+        values = design.field.quick.at(line, ("", *GRADIENT))
+        ways.append(((values[:, 1:] ** 2).sum(axis=1), values[:, 0] - values[0, 0]))
+    return ways
 
 
 @remembered

@@ -78,7 +78,9 @@ def descend(
             break
 
         here = points[active]
-        slope = energy.slope(here)
+        # Near the plane a lattice's exact series is very long, and a path there is all but lost.
+        is_low = grid.cell is not None and here[:, 2].min() < grid.limits[0, 2]
+        slope = energy.slope(here, rough=bool(is_low))
         has_risen = slope.levels > levels[active]
         levels[active] = slope.levels
         trust[active] = np.minimum(np.where(has_risen, 1 / 3, 1.5) * trust[active], 1)

@@ -10,13 +10,14 @@ import numpy as np
 
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
-from trapwidgets.traps.energy import Energy, Slope
+from trapwidgets.traps.energy import Slope
 from trapwidgets.traps.newton import distinct, local_minima, principal_axes
 from trapwidgets.traps.passes import WALL, Passes
 from trapwidgets.traps.wells import Wells
 
 _STEPS = 16
 _SHRINK = 0.8  # of the longest step, each time
+_BESIDE_A_DIMPLE = 0.3  # of the distance from it, for the longest step
 _ON_THE_LIMIT = 1e-3  # of the steepness
 _ARRIVED = 0.005  # spacings: a shorter step ends the search
 _HOPELESS = 3  # times the rise that matters: a point that is still higher will not get below it
@@ -38,7 +39,7 @@ def heating_levels(wells: Wells, asked: list[int], limit: float, ceiling: float)
     beside = energy.grid.beside(wells.bottoms[asked], stiffest, (0.5,))
     seeds = np.vstack([beside, _hot_nodes(wells, limit, ceiling, wells.bottoms[is_hot])])
     floor = wells.levels[asked].min()
-    points, levels = _lowest_hot_points(energy, seeds, limit, floor + _HOPELESS * (ceiling - floor))
+    points, levels = _lowest_hot_points(wells, seeds, limit, floor + _HOPELESS * (ceiling - floor))
     low = np.flatnonzero(levels < ceiling)
     low = low[levels[low].argsort()]
     tolerance = _SAME * energy.grid.spacing(points[low])
@@ -74,12 +75,13 @@ def _hot_nodes(wells: Wells, limit: float, ceiling: float, hot_bottoms: Array) -
 
 
 def _lowest_hot_points(
-    energy: Energy, seeds: Array, limit: float, hopeless: float
+    wells: Wells, seeds: Array, limit: float, hopeless: float
 ) -> tuple[Array, Array]:
     """From each seed, the lowest hot point that is found, and its level; or an infinite level.
 
     This is sequential quadratic programming, with steps that are held ever shorter.
     """
+    energy = wells.energy
     grid = energy.grid
     points = seeds.copy()
     best_points = seeds.copy()
@@ -99,7 +101,10 @@ def _lowest_hot_points(
         step = _step_to_lowest_hot(total, of_rf, limit)
         length = np.linalg.norm(step, axis=1)
         spacing = grid.spacing(at)
-        longest = _SHRINK**iteration * spacing
+        # Around a dimple, the steepness changes over the distance from its bottom.
+        to_dimples = shortest(at[:, None] - wells.bottoms[wells.known :], grid.cell)
+        nearest = np.linalg.norm(to_dimples, axis=-1).min(axis=1, initial=np.inf)
+        longest = _SHRINK**iteration * np.minimum(spacing, _BESIDE_A_DIMPLE * nearest + 1e-300)
         points[active] += step * (longest / np.maximum(length, longest))[:, None]
         has_arrived = (length < _ARRIVED * spacing) & np.isfinite(best_levels[active])
         is_hopeless = (total.levels > hopeless) & (steep < limit) & (iteration > 0)

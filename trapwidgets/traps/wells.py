@@ -347,7 +347,9 @@ class Wells:
         limits = grid.limits
         limits[:, wall.axis] = -np.inf, np.inf
         seeds[:, wall.axis] = wall.coordinate
-        points = converge(in_plane(self.energy.expansion, normal), seeds, spacing, limits)
+        is_on_a_cell = grid.cell is not None and wall.outward < 0  # where the exact series is long
+        system = in_plane(partial(self.energy.expansion, rough=is_on_a_cell), normal)
+        points = converge(system, seeds, spacing, limits)
         points[grid.near_metal(points)] = np.nan
         points = points[distinct(points, _SAME_POINT * spacing, grid.cell, np.empty((0, 3)))]
         if not len(points):

@@ -1,5 +1,6 @@
 """What the chart of a sweep shows, as plain data for the browser to draw."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -13,6 +14,8 @@ from scipy import ndimage
 from trapwidgets.checks import Array
 from trapwidgets.files.journal import Rows
 from trapwidgets.recipes.parameters import Column, is_number
+from trapwidgets.sweeps.goal import Goal
+from trapwidgets.sweeps.plan import with_parameters
 from trapwidgets.sweeps.task import Point
 from trapwidgets.wording import number
 
@@ -23,6 +26,7 @@ RESULTS = {
     "kappa": Column("curvature κ"),
     "depth": Column("depth η"),
     "depth_ev": Column("usable depth", "meV", 1e-3),
+    "barrier_ev": Column("barrier", "meV", 1e-3),
     "exchange": Column("exchange", "Hz"),
     "secular": Column("lowest frequency", "MHz", 1e6),
     "q": Column("q", less_is_better=True),
@@ -42,8 +46,9 @@ class _Score(NamedTuple):
 class Chart:
     """A sweep over `axes`, of which `results` are finished, and what to draw of it.
 
-    `against` is the column along x, or "" for the parameter. A `bound` on that column asks for
-    the best point within it. Of a point's sites, the worst stands for all.
+    `against` is the column along x, or "" for the parameter. The `goal` has any limits. `points`
+    beyond the grid of the axes are those of a search, which also varies what is `freed`. Of a
+    point's sites, the worst stands for all.
     """
 
     axes: Mapping[str, list[Any]]
@@ -53,8 +58,36 @@ class Chart:
     parameter: str
     second: str
     quantity: str
-    against: str = ""
-    bound: float = 0
+    against: str
+    goal: Goal
+    freed: tuple[str, ...] = ()
+
+    @property
+    def _on_grid(self) -> list[int]:
+        """The finished points that are the sweep's own."""
+        size = math.prod(map(len, self.axes.values()))
+        return sorted(index for index in self.results if index < size)
+
+    def _searched(self, x: str, y: str, others: list[str]) -> list[dict[str, Any]]:
+        """The marks of a search's points, each with the texts of the `others` that it has."""
+        marks = []
+        for index in self.results.keys() - self._on_grid:
+            along = self.points[index].get(x)
+            at_x = (
+                str(along)
+                if x in self.axes and not is_number(along)
+                else _plain(self.value(index, x))
+            )
+            place = {
+                "x": at_x,
+                "y": _plain(self.value(index, y)),
+                "series": self._series(index, others),
+            }
+            marks.append(self._mark(index) | place)
+        return marks
+
+    def _series(self, index: int, names: list[str]) -> str:
+        return ", ".join(text.removeprefix("lattice = ") for text in self._texts(index, names))
 
     def column(self, name: str) -> Column:
         return self.columns.get(name) or Column(name)
@@ -91,10 +124,15 @@ class Chart:
         ]
 
     def _texts(self, index: int, names: list[str]) -> list[str]:
-        return [self.column(name).text(self.points[index][name]) for name in names]
+        return [
+            self.column(name).text(self.points[index][name])
+            for name in names
+            if self.points[index][name] is not None
+        ]
 
     def _figures(self, index: int) -> list[str]:
-        values = {name: self.value(index, name) for name in (self.quantity, self.against) if name}
+        names = self.quantity, self.against, *(limit.column for limit in self.goal.limits)
+        values = {name: self.value(index, name) for name in names if name}
         return [
             self.column(name).text(value * self.column(name).per)
             for name, value in values.items()
@@ -106,7 +144,8 @@ class Chart:
         return self._map(picked) if self.is_map else self._curves()
 
     def _mark(self, index: int) -> dict[str, Any]:
-        lines = [*self._texts(index, self._varied()), *self._figures(index), self.trouble(index)]
+        varied = [*self._varied(), *self.freed]
+        lines = [*self._texts(index, varied), *self._figures(index), self.trouble(index)]
         if "error" in self.results[index][0]:
             state = "error"
         else:
@@ -134,18 +173,18 @@ class Chart:
         others = self._varied(self.parameter)
         best = self.trade_offs()
         marks = []
-        for index in sorted(self.results):
+        for index in self._on_grid:
             x = str(self.points[index][along]) if is_named else _plain(self.value(index, along))
-            names = [text.removeprefix("lattice = ") for text in self._texts(index, others)]
             on_curve = {
                 "x": x,
                 "y": _plain(self.value(index, self.quantity)),
                 "best": index in best,
-                "series": ", ".join(names),
+                "series": self._series(index, others),
                 "at": [self.place(index)[self.parameter], self._curve_of(index, others)],
             }
             marks.append(self._mark(index) | on_curve)
 
+        searched = self._searched(along, self.quantity, others)
         if is_named:
             domain = list(map(str, self.axes[along]))
             x_axis = {"label": self.column(along).label, "type": "point", "domain": domain}
@@ -153,10 +192,17 @@ class Chart:
             shown = self._shown(along)
             x_axis = self._parameter_axis(along) | {"domain": [shown.min(), shown.max()]}
         else:
-            x_axis = self._result_axis(along, [mark["x"] for mark in marks])
-        y_axis = self._result_axis(self.quantity, [mark["y"] for mark in marks])
-        bound = self.bound / self.column(along).per if self.against and self.bound else None
-        return {"kind": "curves", "x": x_axis, "y": y_axis, "marks": marks, "bound": bound}
+            x_axis = self._result_axis(along, [mark["x"] for mark in marks + searched])
+        y_axis = self._result_axis(self.quantity, [mark["y"] for mark in marks + searched])
+        bounds = [limit.value for limit in self.goal.limits if limit.column == along]
+        return {
+            "kind": "curves",
+            "x": x_axis,
+            "y": y_axis,
+            "marks": marks,
+            "searched": searched,
+            "bound": bounds[0] / self.column(along).per if bounds else None,
+        }
 
     def _curve_of(self, index: int, others: list[str]) -> int:
         """The number of a point's curve. There is one for each combination of the `others`."""
@@ -169,7 +215,7 @@ class Chart:
     def _scores(self) -> dict[int, _Score]:
         """Those of the points that hold their ions, and have both values."""
         scores = {}
-        for index in self.results:
+        for index in self._on_grid:
             score = _Score(
                 x=self.column(self.against).sign * self.value(index, self.against),
                 y=self.column(self.quantity).sign * self.value(index, self.quantity),
@@ -189,25 +235,21 @@ class Chart:
                 record = scores[index].y
         return front
 
-    def best_within_bound(self) -> int | None:
-        column = self.column(self.against)
-        least = column.sign * self.bound / column.per
-        within = {index: score.y for index, score in self._scores().items() if score.x >= least}
-        return max(within, key=within.__getitem__, default=None)
+    def described(self, index: int) -> str:
+        """Like "at z/d = 0.45: exchange = 639 Hz"."""
+        where = ", ".join(self._texts(index, [*self._varied(), *self.freed] or [self.parameter]))
+        return f"at {where}: {', '.join(self._figures(index))}"
 
     def answer(self) -> str:
-        """The best point within the bound, in a sentence; "" if there is no bound."""
-        if not (self.against and self.bound):
+        """The best point within the limits, in a sentence; "" if there are none."""
+        if not (self.goal.limits and self.results):
             return ""
-        column = self.column(self.against)
-        side = "at most" if column.less_is_better else "at least"
-        bound = column.text(self.bound).replace("=", f"of {side}")
+        rows = {i: with_parameters(self.points[i], each) for i, each in self.results.items()}
+        best = min(rows, key=lambda index: self.goal.rank(rows[index]))
         so_far = "" if len(self.results) == len(self.points) else " so far"
-        if (best := self.best_within_bound()) is None:
-            return f"No point{so_far} holds its ions and has a {bound}." if self.results else ""
-        where = ", ".join(self._texts(best, self._varied() or [self.parameter]))
-        figures = ", ".join(self._figures(best))
-        return f"The best point{so_far} with a {bound} is at {where}: {figures}."
+        if not self.goal.is_met(rows[best]):
+            return f"No point{so_far} holds its ions and is within the limits."
+        return f"The best point{so_far} within the limits is {self.described(best)}."
 
     def _map(self, picked: int) -> dict[str, Any]:
         xs = self._shown(self.parameter)
@@ -217,7 +259,7 @@ class Chart:
         values = np.full((len(xs), len(ys)), np.nan)
         is_done = np.zeros(values.shape, bool)
         marks = []
-        for index in self.results:
+        for index in self._on_grid:
             place = self.place(index)
             if all(place[name] == through[name] for name in others):
                 i = place[self.parameter]
@@ -231,6 +273,7 @@ class Chart:
         # Until a cell is done, the nearest that is gives a guess for it.
         _, nearest = ndimage.distance_transform_edt(~is_done, return_indices=True)
         guesses = np.where(is_done, np.nan, values[tuple(nearest)] if marks else np.nan)
+        searched = self._searched(self.parameter, self.second, others)
         which = {"through": picked} if others else {}
         return which | {
             "kind": "map",
@@ -241,6 +284,9 @@ class Chart:
             "guesses": [list(map(_plain, row)) for row in guesses.tolist()],
             "contours": _contours(xs, ys, values, colour["type"] == "log"),
             "marks": marks,
+            "searched": [
+                mark for mark in searched if mark["series"] == self._series(picked, others)
+            ],
             "caption": ", ".join(self._texts(picked, others)),
         }
 

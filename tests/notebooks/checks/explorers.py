@@ -18,9 +18,13 @@ def check_arrays(arrays):
     assert arrays.point.depth.min() > 0.01
 
 
-def check_sweeps(sweeper, best, table):
+def check_sweeps(sweeper, find_the_best, check):
     sweeper.wait()
-    assert len(sweeper.table) == 15 and sweeper.table.error.isna().all()
-    assert best.index[0] == ("honeycomb", 0.45) and len(table) == 15 * 7
-    assert best.exchange.iloc[0] == approx(639, rel=0.02)
-    assert sweeper.view.point.holds.all()
+    assert sweeper.table.height.nunique() == 8 and sweeper.view.point.holds.all()
+    found = find_the_best()
+    figures = check(found.point)
+    assert found.value > 850 and figures["ions lost of 8"]["lattice"] == 0
+    lattice, _, chip = figures["exchange (Hz)"]
+    assert lattice == approx(found.value, rel=1e-3) and 0 < chip < lattice / 10
+    _, at_the_same_drive, at_its_own = figures["usable depth (meV)"]
+    assert at_the_same_drive < 1 and at_its_own > 20

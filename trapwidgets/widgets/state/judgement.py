@@ -7,7 +7,7 @@ import numpy as np
 
 from trapwidgets.curvature import has_null
 from trapwidgets.design import Design
-from trapwidgets.ions.choose_drive import Cure, clearing_bias
+from trapwidgets.ions.choose_drive import NO_CURE, Cure, clearing_bias
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.recipes.driving import drive_search
 from trapwidgets.views.points import figures_table, modes_sentences, verdict_html
@@ -109,7 +109,7 @@ def _drive_text(point: OperatingPoint) -> str:
 def _dead_end(max_voltage: float, cure: Cure | None) -> str:
     sentence = f"No drive up to {quantity(max_voltage, 'V')} holds the ions."
     if cure is None:
-        return f"{sentence} Try lower or fewer sites, or other trap shapes."
+        return sentence + NO_CURE
     if cure.unit:
         return f"{sentence} They would hold with a unit of {quantity(cure.unit, 'm')}."
     if cure.max_voltage:

@@ -62,7 +62,7 @@ class SweepExplorer(RequestBox):
         named = inspect.signature(layout).parameters if callable(layout) else {}
         traits = {n: parameters.pop(n) for n in _TRAITS if n in parameters and n not in named}
         request = _first_request(layout, value_lists(parameters), parameter)
-        for name, value in traits.items():
+        for name, value in traits.items():  # `bound` comes last, once its column is known
             request = edits.changed(request, name, value or getattr(request, name), {})
         self.view = _first_view(request)
         self._sweeper = Sweeper(request, self.view.dispatcher, executor)
@@ -79,7 +79,7 @@ class SweepExplorer(RequestBox):
     def _edit(self, name: str, value: Any) -> None:
         sweeper = self._sweeper
         with sweeper.lock:
-            picked = sweeper.request.points[sweeper.last_picked]
+            picked = sweeper.points[sweeper.last_picked]
             value = "" if value is None else value
             sweeper.edit(partial(edits.changed, name=name, value=value, picked=picked))
 
@@ -150,7 +150,7 @@ def _at_its_likely_size(task: Task, points: list[Point]) -> Task:
     """With the unit that `view` would take for the first of its layouts that can be made."""
     for point in points:
         with suppress(Exception):  # the user's function may raise anything; the table says what
-            unit = likely_unit(task.recipe_at(point).layout(), task.base.unit, task.base.unit)
+            unit = likely_unit(task.as_set(point).layout(), task.base.unit, task.base.unit)
             return replace(task, base=task.base.changed(unit=unit))
     return task
 
@@ -160,5 +160,5 @@ def _first_view(request: SweepRequest) -> Workbench:
     last = len(request.points) - 1
     for index in range(last):
         with suppress(ValueError):
-            return Workbench(at_point(None, request, index))
-    return Workbench(at_point(None, request, last))
+            return Workbench(at_point(None, request, request.points[index]))
+    return Workbench(at_point(None, request, request.points[last]))

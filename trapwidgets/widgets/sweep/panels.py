@@ -19,16 +19,16 @@ from trapwidgets.widgets.sweep.sweeper import Sweeper
 _LAYOUTS = {sliders.kind: sliders for sliders in (Preset(), Arrangement())}
 
 
-def _editing(sweeper: Sweeper, edit: Callable[..., SweepRequest], *first: Any) -> controls.Take:
+def editing(sweeper: Sweeper, edit: Callable[..., SweepRequest], *first: Any) -> controls.Take:
     """What a control does with its value: `edit(request, *first, value)`."""
     return lambda value: sweeper.try_edit(lambda request: edit(request, *first, value))
 
 
 def _setting(sweeper: Sweeper, trait: str) -> controls.Take:
     def edit(request: SweepRequest, value: Any) -> SweepRequest:
-        return edits.changed(request, trait, value, request.points[sweeper.last_picked])
+        return edits.changed(request, trait, value, sweeper.points[sweeper.last_picked])
 
-    return _editing(sweeper, edit)
+    return editing(sweeper, edit)
 
 
 class Axis(ipw.VBox):
@@ -38,7 +38,7 @@ class Axis(ipw.VBox):
         self._role = role
         self._menu = controls.Menu(_setting(sweeper, role), label)
         self._ends = {
-            end: controls.Entry(_editing(sweeper, self._respaced, end), text)
+            end: controls.Entry(editing(sweeper, self._respaced, end), text)
             for end, text in {"first": "from", "last": "to", "number": "points"}.items()
         }
         self._range = controls.row(*self._ends.values()).add_class("tw-range")
@@ -70,14 +70,8 @@ class ChartPanel(ipw.VBox):
         self._axes = Axis(sweeper, "parameter", "vary"), Axis(sweeper, "second", "and")
         self._quantity = controls.Menu(_setting(sweeper, "quantity"), "draw")
         self._against = controls.Menu(_setting(sweeper, "against"), "against")
-        self._bound = controls.Entry(_editing(sweeper, self._bounded), "at least")
-        drawn = controls.pairs(self._quantity, self._against, self._bound)
+        drawn = controls.pairs(self._quantity, self._against)
         super().__init__([controls.pairs(*self._axes), drawn])
-
-    def _bounded(self, request: SweepRequest, typed: float) -> SweepRequest:
-        return edits.changed(
-            request, "bound", tidy(typed * request.columns[request.against].per), {}
-        )
 
     def render(self, request: SweepRequest) -> None:
         for axis in self._axes:
@@ -86,11 +80,6 @@ class ChartPanel(ipw.VBox):
         varied = {name: request.column(name).label for name in request.numeric}
         self._quantity.show(request.quantity, results)
         self._against.show(request.against, {"": "what is varied"} | varied | results)
-        controls.set_visible(self._bound, request.against)
-        if request.against:
-            column = request.columns[request.against]
-            self._bound.description = "at most" if column.less_is_better else "at least"
-            self._bound.show(request.bound / column.per)
 
 
 class HeldPanels:
@@ -109,9 +98,9 @@ class HeldPanels:
         base = request.task.base
         sweeper = self._sweeper
         form = self._form = Form(base.parameters, request.held, self._hold)
-        kinds = _editing(sweeper, lambda request, kind: edits.with_layout(request, _LAYOUTS[kind]))
+        kinds = editing(sweeper, lambda request, kind: edits.with_layout(request, _LAYOUTS[kind]))
         self._kind = controls.Menu(kinds, "layout")
-        self._mode = controls.Menu(_editing(sweeper, edits.with_drive), "rf drive")
+        self._mode = controls.Menu(editing(sweeper, edits.with_drive), "rf drive")
         self._arguments = {
             name: (controls.Switch if is_switch(value) else controls.Entry)(
                 partial(self._hold, name), name
@@ -120,7 +109,9 @@ class HeldPanels:
             if is_number(value) or is_switch(value)
         }
         of_masks = map(form.control, ("min_feature", "lead", "lead_azimuth"))
-        of_drives = map(form.control, ("ion", "unit", "max_voltage", "voltage", "frequency"))
+        of_drives = map(
+            form.control, ("ion", "unit", "ion_height", "max_voltage", "q", "voltage", "frequency")
+        )
         for panel in self.layout, self.drive:
             for child in panel.children:
                 close_parts(child)
@@ -133,7 +124,8 @@ class HeldPanels:
         ]
         self.drive.children = [
             self._mode,
-            controls.pairs(*of_drives, form.switch("auto_bias")),
+            controls.pairs(*of_drives),
+            controls.pairs(*map(form.switch, ("ion_height", "q", "auto_bias"))),
             form.control("bias"),
         ]
 
@@ -155,7 +147,7 @@ class HeldPanels:
 def _not_held(request: SweepRequest) -> set[str]:
     names = request.task.base.parameters
     hidden = {name for name in names if name in request.varied or not request.applies(name)}
-    if "unit" in request.task.own_names and "unit" not in request.varied:
+    if "unit" in request.task.own_names and not request.has_many_sizes:
         hidden.discard("unit")  # lengths in µm need it, also without an ion
     if request.drive == CHOSEN and "bias" not in hidden:
         hidden.discard("auto_bias")

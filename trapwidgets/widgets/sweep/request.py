@@ -9,10 +9,13 @@ import numpy as np
 
 from trapwidgets.recipes.parameters import Column, is_number, tidy
 from trapwidgets.recipes.placed import Placed
-from trapwidgets.recipes.recipe import DRIVE, Recipe
+from trapwidgets.recipes.recipe import DRIVEN_BY, Recipe
 from trapwidgets.recipes.sources import content_of
+from trapwidgets.sweeps.goal import Goal, Limit
 from trapwidgets.sweeps.laboratory import is_fixed
 from trapwidgets.sweeps.plan import points_of
+from trapwidgets.sweeps.search import space_of
+from trapwidgets.sweeps.seeker import Space
 from trapwidgets.sweeps.task import Point, Task
 from trapwidgets.views.sweep_chart import RESULTS
 
@@ -25,6 +28,7 @@ DRIVES = {
     CHOSEN: ("ion", "unit", "max_voltage", "bias"),
     FIXED: ("ion", "unit", "voltage", "frequency", "bias"),
 }
+OPTIONAL = {NO_ION: (), CHOSEN: ("ion_height", "q"), FIXED: ("ion_height",)}
 
 
 class Range(NamedTuple):
@@ -55,7 +59,8 @@ class Range(NamedTuple):
 class SweepRequest:
     """`values` has a list for each parameter in the table; all others are the task's base's.
 
-    The fields from `parameter` to `bound` are the explorer's traits.
+    `limits` are by column, in its own unit, and None until they are typed. A search also varies
+    the held values that are `freed`, each within its two ends.
     """
 
     task: Task
@@ -64,13 +69,39 @@ class SweepRequest:
     second: str = ""
     quantity: str = "kappa"
     against: str = ""
-    bound: float = 0
+    limits: Mapping[str, float | None] = field(default_factory=dict)
+    freed: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     ranges: Mapping[str, Range] = field(default_factory=dict)  # of values that were typed
 
     @cached_property
     def work(self) -> Hashable:
         """Equal for requests with the same points."""
         return self.task, content_of(list(self.values.items()))
+
+    @property
+    def bound(self) -> float:
+        """The limit on the column along x."""
+        return self.limits.get(self.against) or 0
+
+    @property
+    def goal(self) -> Goal:
+        columns = self.columns
+        limits = [
+            Limit(name, columns[name].sign, value) for name, value in self.limits.items() if value
+        ]
+        return Goal(self.quantity, columns[self.quantity].sign, tuple(limits))
+
+    @property
+    def space(self) -> Space:
+        """The ranges that are shown and those that were freed. All else are choices, or held."""
+        asked: dict[str, Any] = dict(self.values)
+        for name in {self.parameter, self.second} & {*self.numeric}:
+            is_count = name not in self.task.own_names and self.range_of(name).is_whole
+            if not is_count:
+                asked[name] = min(self.values[name]), max(self.values[name])
+        return space_of(
+            self.task, asked | {name: tuple(sorted(ends)) for name, ends in self.freed.items()}
+        )
 
     @cached_property
     def points(self) -> list[Point]:
@@ -84,7 +115,7 @@ class SweepRequest:
     @cached_property
     def held(self) -> Recipe:
         """With all that does not vary."""
-        return self.task.recipe_at({name: values[0] for name, values in self.values.items()})
+        return self.task.as_set({name: values[0] for name, values in self.values.items()})
 
     @property
     def varied(self) -> list[str]:
@@ -95,6 +126,10 @@ class SweepRequest:
     def numeric(self) -> list[str]:
         """The varied parameters that can stand along an axis."""
         return [name for name in self.varied if all(map(is_number, self.values[name]))]
+
+    @property
+    def has_many_sizes(self) -> bool:
+        return "unit" in self.varied or "ion_height" in self.values
 
     @property
     def drive(self) -> str:
@@ -114,8 +149,10 @@ class SweepRequest:
         base = self.task.base
         if name not in self.task.own_names:
             return False
-        if name in DRIVE:
-            return name in DRIVES[self.drive]
+        if name == "unit" and "ion_height" in self.values:
+            return False
+        if name in DRIVEN_BY:
+            return name in DRIVES[self.drive] + OPTIONAL[self.drive]
         if isinstance(base.source, Placed) and name in base.source.sliders.MENUS:
             return False  # it would discard the sites
         if name in base.parameters and base.parameters[name].needs in self.varied:
@@ -138,12 +175,12 @@ class SweepRequest:
         if declared is None or name not in self.task.own_names:
             return Column(name)
         column = self.held.column(name)
-        has_no_real_size = declared.is_length and column.unit and "unit" in self.varied
+        has_no_real_size = declared.is_length and column.unit and self.has_many_sizes
         return Column(f"{column.name}/unit") if has_no_real_size else column
 
     @property
     def columns(self) -> dict[str, Column]:
-        return {name: self.column(name) for name in self.values} | RESULTS
+        return RESULTS | {name: self.column(name) for name in self.values if name not in RESULTS}
 
     def swept_values(self, name: str) -> list[Any]:
         """Those with which a parameter is first varied."""
@@ -165,4 +202,6 @@ class SweepRequest:
     def caption(self, point: Point, names: list[str]) -> str:
         """Like "z/d = 0.3, unit = 40 µm"."""
         plain = self.task.plain(point)
-        return ", ".join(self.column(name).text(plain[name]) for name in names)
+        return ", ".join(
+            self.column(name).text(plain[name]) for name in names if plain[name] is not None
+        )

@@ -8,8 +8,11 @@ import pandas as pd
 import traitlets
 
 from trapwidgets.files.tables import as_csv
+from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.recipes.parameters import declared_in
-from trapwidgets.recipes.recipe import DRIVE, Recipe
+from trapwidgets.recipes.recipe import DRIVEN_BY, Recipe
+from trapwidgets.recipes.steps import COVER_REMARK
+from trapwidgets.sweeps.findings import notes_on, why_none
 from trapwidgets.views.style import STATIC
 from trapwidgets.views.summary import alert, paragraphs
 from trapwidgets.views.sweep_chart import RESULTS, Chart
@@ -17,6 +20,7 @@ from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.parts.transfer import Download
 from trapwidgets.widgets.sweep.panels import ChartPanel, HeldPanels
 from trapwidgets.widgets.sweep.request import DRIVES, FIXED, SweepRequest
+from trapwidgets.widgets.sweep.search_panel import SearchPanel
 from trapwidgets.widgets.sweep.sweeper import Sweeper
 from trapwidgets.wording import counted
 
@@ -42,12 +46,14 @@ class SweepScreen(ipw.VBox):
         self._status = controls.text()
         self._button = controls.button("Stop", self._stop_or_start)
         self._chart_panel = ChartPanel(sweeper)
+        self._search = SearchPanel(sweeper)
         self._held = HeldPanels(sweeper)
         self._shown: SweepRequest | None = None
         csv = Download("CSV", lambda deliver: deliver("sweep.csv", as_csv(whole_table(sweeper))))
         progress = ipw.HBox([self._status, self._button, csv]).add_class("tw-aside")
         panels = {
             "Sweep": self._chart_panel,
+            "Search": self._search,
             "Layout": self._held.layout,
             "Drive": self._held.drive,
         }
@@ -64,7 +70,7 @@ class SweepScreen(ipw.VBox):
 
     def _pick(self, change: Any) -> None:
         with self._sweeper.lock:
-            is_there = 0 <= change.new < len(self._sweeper.request.points)
+            is_there = 0 <= change.new < len(self._sweeper.points)
             if is_there and change.new != self._sweeper.picked:
                 self._sweeper.pick(change.new)
 
@@ -72,7 +78,10 @@ class SweepScreen(ipw.VBox):
         """Ring the point that the view shows, or none."""
         picked = -1 if self._sweeper.picked is None else self._sweeper.picked
         self._chart.picked = picked
-        if picked >= 0 and self._chart.data.get("through", picked) != picked:
+        if (
+            "through" in self._chart.data
+            and self._chart.data["through"] != self._sweeper.on_the_grid
+        ):
             self.render()  # the map is the one through that point
 
     def render(self) -> None:
@@ -80,66 +89,94 @@ class SweepScreen(ipw.VBox):
         request = sweeper.request
         chart = Chart(
             request.values,
-            request.points,
+            sweeper.points,
             sweeper.results,
             request.columns,
             request.parameter,
             request.second,
             request.quantity,
             request.against,
-            request.bound,
+            request.goal,
+            tuple(request.freed),
         )
         with self._chart.hold_sync():
-            self._chart.data = chart.data(sweeper.last_picked) | {"held": _held_text(request)}
+            self._chart.data = chart.data(sweeper.on_the_grid) | {"held": _held_text(request)}
             self.follow_view()
         refusals = [sweeper.refusal, sweeper.trouble * sweeper.is_refused]
-        answer = paragraphs(filter(None, [chart.answer()]))
+        answer = paragraphs(filter(None, _answers(sweeper, chart)))
         self._answer.value = "".join(map(alert, filter(None, refusals))) + answer
         self._status.value = paragraphs([_progress(sweeper)])
         self._button.description = (
             "Done" if sweeper.is_done else "Go on" if sweeper.trouble else "Stop"
         )
         self._button.disabled = sweeper.is_done
+        self._search.button.disabled = sweeper.is_searching
         if request is not self._shown:
             self._shown = request
             self._chart_panel.render(request)
+            self._search.render(request)
             self._held.render(request)
 
 
 def _progress(sweeper: Sweeper) -> str:
     request = sweeper.request
-    firsts = [rows[0] for rows in sweeper.results.values()]
+    firsts = [rows[0] for index, rows in sweeper.results.items() if index < len(request.points)]
     sentences = [f"{len(firsts)} of {counted(len(request.points), 'point')}."]
     if failing := sum("problem" in row for row in firsts):
         sentences.append(f"In {failing}, the ions do not hold.")
     if errors := [row["error"] for row in firsts if "error" in row]:
         sentences.append(f"{len(errors)} failed, the first because {errors[0]}.")
+    if tried := len(sweeper.points) - len(request.points):
+        sentences.append(f"The search has tried {tried} more.")
     if any(len(rows) > 1 for rows in sweeper.results.values()):
         sentences.append("Each shows its worst site.")
     if request.drive == FIXED and not (
         request.held.is_chosen or {*request.varied} & {*DRIVES[FIXED]}
     ):
         sentences.append("Nobody has chosen this drive: see the Drive tab.")
+    has_a_cover = request.held.cover or "cover" in (*request.varied, *request.freed)
+    if has_a_cover and request.held.source.kind == Lattice.kind:
+        sentences.append(COVER_REMARK)
     return " ".join(sentences)
+
+
+def _answers(sweeper: Sweeper, chart: Chart) -> list[str]:
+    """The search's; or without one, the best of the chart's points within the limits."""
+    seeker = sweeper.seeker
+    if seeker is None:
+        return [chart.answer()]
+    if sweeper.is_searching:
+        return [f"Searching… {chart.answer()}"]
+    best = seeker.winner if seeker.is_finished else seeker.best
+    if best is None:
+        return [f"Nothing was found: {why_none(seeker)}" if seeker.is_finished else chart.answer()]
+    index = sweeper.index_of(best.point)
+    assert index is not None
+    notes = notes_on(seeker, best, sweeper.request.columns)
+    return [f"The best found is {chart.described(index)}.", " ".join(notes)]
 
 
 def _held_values(request: SweepRequest) -> dict[str, Any]:
     """All that is the same at each point, and makes a difference."""
     held = request.held
     point = request.task.plain(request.points[0])
-    optional = [name for name in declared_in(Recipe) if name not in DRIVE]
-    is_off = {name: not held.is_on(name) for name in optional}
+    optional = [name for name in declared_in(Recipe) if name not in DRIVEN_BY]
+    is_off = {name: not (held.is_on(name) or name == "min_ratio") for name in optional}
     names = [name for name in held.parameters if request.applies(name) and not is_off.get(name)]
     values = {name: held.shown(name) for name in names}
-    if any(held.parameters[name].is_length for name in {*values, *point} & {*held.parameters}):
+    has_lengths = any(held.parameters[n].is_length for n in {*values, *point} & {*held.parameters})
+    if has_lengths and not request.has_many_sizes:
         values.setdefault("unit", held.unit)
     values |= {name: point[name] for name in point if name in values or name not in held.parameters}
     values |= request.task.arguments(point)
-    return {name: value for name, value in values.items() if name not in request.varied}
+    varied = (*request.varied, *request.freed)
+    return {
+        name: value for name, value in values.items() if name not in varied and value is not None
+    }
 
 
 def _held_text(request: SweepRequest) -> list[str]:
-    held = {name: value for name, value in _held_values(request).items() if value is not None}
+    held = _held_values(request)
     if held.get("bias") is True:
         held["bias"] = "chosen"
     return [request.column(name).text(value) for name, value in held.items()]

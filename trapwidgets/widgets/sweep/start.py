@@ -32,6 +32,8 @@ def sweep_from(recipe: Recipe) -> SweepExplorer:
         if recipe.is_on(name) and recipe.applies(name):
             parameters[name] = [getattr(recipe, name)]
     parameters |= {n: getattr(recipe, n) for n in DRIVES[CHOSEN if recipe.auto_drive else FIXED]}
+    if recipe.auto_drive and recipe.q:
+        parameters["q"] = recipe.q
     if recipe.auto_bias:
         parameters["bias"] = True
     explorer = SweepExplorer(recipe, parameter="height", quantity="depth_ev", **parameters)

@@ -9,20 +9,22 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
-from cachetools import LRUCache
 
 from trapwidgets.files.journal import Rows
 from trapwidgets.progress import checkpoint
 from trapwidgets.recipes.parameters import is_number
 from trapwidgets.recipes.sources import content_of
-from trapwidgets.sweeps.plan import table_of
-from trapwidgets.sweeps.running import Cores, run
+from trapwidgets.sweeps.plan import table_of, with_parameters
+from trapwidgets.sweeps.running import Cores
+from trapwidgets.sweeps.search import USUAL_POINTS
+from trapwidgets.sweeps.seeker import Seeker
 from trapwidgets.sweeps.task import Point
 from trapwidgets.views.sweep_chart import coarse_to_fine
 from trapwidgets.widgets.state.designer import Designer
 from trapwidgets.widgets.state.dispatcher import Dispatcher
 from trapwidgets.widgets.state.request import Picked, Request
-from trapwidgets.widgets.sweep.request import MAX_POINTS, SweepRequest
+from trapwidgets.widgets.sweep.known import KnownRows
+from trapwidgets.widgets.sweep.request import SweepRequest
 
 Edit = Callable[[SweepRequest], SweepRequest]
 
@@ -31,12 +33,14 @@ _DRAWING_SHARE = 0.05  # of the time, at most
 _GRACE = 0.9  # seconds for which a point that is under way here may go on after a change
 
 
-def at_point(shown: Request | None, sweep: SweepRequest, index: int) -> Request:
-    """A view's request for a point of the sweep, with the layers and the gap that it has."""
-    point = sweep.points[index]
-    recipe = sweep.task.recipe_at(point)
-    caption = f"The sweep's point {sweep.caption(point, sweep.varied)}."
-    picked = Picked(_key(sweep, point), caption)
+def at_point(shown: Request | None, sweep: SweepRequest, point: Point) -> Request:
+    """A view's request for a point, with the layers and the gap that it has."""
+    try:
+        recipe = sweep.task.recipe_at(point)
+    except Exception:  # it has no layout, and the view says why
+        recipe = replace(sweep.task.as_set(point), ion_height=None)
+    named = [name for name in point if name in sweep.varied or name in sweep.freed]
+    picked = Picked(_key(sweep, point), f"The sweep's point {sweep.caption(point, named)}.")
     if shown is None:
         return Request(recipe, picked=picked)
     return Request(replace(recipe, gap=shown.recipe.gap), shown.layers, picked=picked)
@@ -50,7 +54,10 @@ class Sweeper(Dispatcher[SweepRequest]):
     """Works through the latest request's points, and has `view` show the one that is picked.
 
     Attributes:
+        points: the request's, and then those that a search has tried.
         results: the rows of the finished points, by their index.
+        seeker: the latest search, for as long as the request asks the same question.
+        is_searching: whether that is under way.
         refusal: why the last change of a control was not taken, or "".
     """
 
@@ -58,22 +65,26 @@ class Sweeper(Dispatcher[SweepRequest]):
         super().__init__(request, view.lock)  # one lock, since each edits the other
         self.view = view
         self.refusal = ""
-        self.results: dict[int, Rows] = {}
-        self.cores = Cores()
-        self._executor = executor
-        self._known: LRUCache[Hashable, Rows] = LRUCache(10 * MAX_POINTS)
-        self._indices: dict[Hashable, int] = {}
+        self.seeker: Seeker | None = None
+        self.is_searching = False
+        self.cores = Cores(executor)
+        self._known = KnownRows()
         self._last_picked = 0
+        self._next_drawing = 0.0
         self._lay_out_points()
 
     @property
     def is_done(self) -> bool:
-        return len(self.results) == len(self.request.points)
+        swept = range(len(self.request.points))
+        return not self.is_searching and all(index in self.results for index in swept)
 
     @property
     def table(self) -> pd.DataFrame:
         with self.lock:
-            return table_of(self.request.task, self.request.points, self.results)
+            return table_of(self.request.task, self.points, self.results)
+
+    def index_of(self, point: Point) -> int | None:
+        return self._indices.get(_key(self.request, point))
 
     @property
     def picked(self) -> int | None:
@@ -87,11 +98,18 @@ class Sweeper(Dispatcher[SweepRequest]):
             self._last_picked = picked
         return self._last_picked
 
+    @property
+    def on_the_grid(self) -> int:
+        """Of the request's own points, the nearest to the one that was last picked."""
+        grid = self.request.points
+        index = self.last_picked
+        return index if index < len(grid) else _nearest(grid, self.points[index], self.request)
+
     def pick(self, index: int) -> None:
         with self.lock:
-            if not 0 <= index < len(self.request.points):
-                raise ValueError(f"index must be below {len(self.request.points)}, got {index}")
-            self.view.edit(partial(at_point, sweep=self.request, index=index))
+            if not 0 <= index < len(self.points):
+                raise ValueError(f"index must be below {len(self.points)}, got {index}")
+            self.view.edit(partial(at_point, sweep=self.request, point=self.points[index]))
 
     def edit(self, edit: Edit, gesture: str = "", likely_next: Sequence[Edit] = ()) -> None:
         with self.lock:
@@ -102,54 +120,135 @@ class Sweeper(Dispatcher[SweepRequest]):
 
     def try_edit(self, edit: Edit) -> None:
         """The same for a control, whose refusal is shown until the next change."""
+        self._showing_refusal(lambda: self.edit(edit))
+
+    def _showing_refusal(self, action: Callable[[], None]) -> None:
         with self.lock:
             try:
-                self.edit(edit)
+                action()
             except ValueError as error:
                 self.refusal = str(error)
                 self.render()
 
+    def search(self) -> None:
+        """Look for the best point, once the sweep is done."""
+
+        def begin() -> None:
+            request = self.request
+            self.seeker = Seeker(request.space, request.goal, partial(self._computed, request))
+            self.is_searching = True
+            self.refusal = ""
+            self.worker.submit(None)
+            self.start()
+
+        self._showing_refusal(begin)
+
+    def stop(self) -> None:
+        with self.lock:
+            was_searching = self.is_searching
+            super().stop()
+            if was_searching:
+                self._end_search()
+
+    def _refuse(self, error: Exception) -> None:
+        self.is_searching = False
+        super()._refuse(error)
+
     def _ask(self, request: SweepRequest) -> None:
         before = self.request
-        point = before.points[self.last_picked]
+        point = self.points[self.last_picked]
         self.request = request
         is_new = request.work != before.work
+        if is_new or (request.goal, request.freed) != (before.goal, before.freed):
+            if self.is_searching:
+                self.worker.submit(None)
+            self.seeker = None
+            self.is_searching = False
         if is_new:
             self.trouble = ""
             self._lay_out_points()
             self._last_picked = _nearest(request.points, point, before)
             self.pick(self._last_picked)
         if not self.trouble and (is_new or self.worker.is_overtaken or not self.worker.is_busy):
-            self.worker.submit(partial(self._work, request, self.results))
+            self.worker.submit(
+                partial(self._work, request, self.seeker if self.is_searching else None)
+            )
         self.render()
 
     def _lay_out_points(self) -> None:
-        keys = [_key(self.request, point) for point in self.request.points]
-        self._indices = {key: index for index, key in enumerate(keys)}
-        self.results = {i: self._known[key] for i, key in enumerate(keys) if key in self._known}
+        self.points: list[Point] = []
+        self.results: dict[int, Rows] = {}
+        self._indices: dict[Hashable, int] = {}
+        for point in self.request.points:
+            self.points.append(point)
+            self._indices.setdefault(_key(self.request, point), len(self.points) - 1)
+            if rows := self._known.get(self.request.task, point):
+                self.results[len(self.points) - 1] = rows
 
-    def _work(self, request: SweepRequest, results: dict[int, Rows]) -> None:
-        pending = {i: request.points[i] for i in _order(request) if i not in results}
-        if self._executor is None:
-            stream = self.cores.run(request.task, pending)
-        else:
-            stream = run(request.task, pending, self._executor)
-        next_drawing = 0.0
-        with closing(stream):
+    def _work(self, request: SweepRequest, seeker: Seeker | None) -> None:
+        self._computed(request, [request.points[index] for index in _order(request)], more=0)
+        if seeker:
+            for point in request.points:
+                rows = self._known.get(request.task, point)
+                if rows and all(point[name] is not None for name in seeker.space.ranges):
+                    seeker.add(point, with_parameters(point, rows))
+            seeker.run()
+            with self.lock:
+                checkpoint()
+                self._end_search()
+
+    def _end_search(self) -> None:
+        self.is_searching = False
+        best = self.seeker.best if self.seeker else None
+        if best and (index := self.index_of(best.point)) is not None:
+            self.pick(index)
+        self.render()
+
+    def _computed(
+        self, request: SweepRequest, points: list[Point], more: int = USUAL_POINTS
+    ) -> list[Rows]:
+        """The rows of these points, each of which joins the chart as it comes."""
+        found = {}
+        with self.lock:
+            checkpoint()
+            for index, point in enumerate(points):
+                if rows := self._known.get(request.task, point):
+                    found[index] = rows
+                    self._enter(request, point, rows)
+        pending = {index: point for index, point in enumerate(points) if index not in found}
+        with closing(self.cores.run(request.task, pending, more)) as stream:
             while True:
                 with self.worker.grace(_GRACE):
                     finished = next(stream, None)
                 if finished is None:
                     break
                 index, rows = finished
+                found[index] = rows
                 with self.lock:
-                    results[index] = rows
-                    self._known[_key(request, request.points[index])] = rows
-                    if (started := time.monotonic()) > next_drawing or self.is_done or self.trouble:
-                        self.render()
-                        took = time.monotonic() - started
-                        next_drawing = started + max(_REDRAW, took / _DRAWING_SHARE)
+                    self._known.add(request.task, points[index], rows)
+                    self._enter(request, points[index], rows)
+                    self._draw_now_and_then()
                 checkpoint()
+        return [with_parameters(point, found[index]) for index, point in enumerate(points)]
+
+    def _enter(self, request: SweepRequest, point: Point, rows: Rows) -> None:
+        if request.work != self.request.work:  # it was overtaken
+            return
+        index = self._indices.setdefault(_key(request, point), len(self.points))
+        if index == len(self.points):
+            self.points.append(point)
+        self.results[index] = rows
+        if len(self._indices) < len(self.points):  # a value was given twice
+            same = (
+                i for i, each in enumerate(request.points) if content_of(each) == content_of(point)
+            )
+            self.results.update(dict.fromkeys(same, rows))
+
+    def _draw_now_and_then(self) -> None:
+        if (started := time.monotonic()) > self._next_drawing or self.is_done or self.trouble:
+            self.render()
+            took = time.monotonic() - started
+            self._next_drawing = started + max(_REDRAW, took / _DRAWING_SHARE)
 
 
 def _order(request: SweepRequest) -> list[int]:
@@ -164,7 +263,7 @@ def _order(request: SweepRequest) -> list[int]:
 
 def _nearest(points: list[Point], picked: Point, before: SweepRequest) -> int:
     """The index of the point that differs least from the one that was `picked` before."""
-    recipe = before.task.recipe_at(picked)
+    recipe = before.task.as_set(picked)
     wanted = {name: recipe.shown(name) for name in recipe.parameters} | picked
 
     def distance(index: int) -> float:

@@ -1,0 +1,70 @@
+"""What a sweep's points cost, and what they share."""
+
+import time
+
+import numpy as np
+from measuring import part, report
+from release import in_release, in_tree
+
+import trapwidgets as tw
+
+BEFORE_SHARING = "065c020"
+LAB = {"lattice": "square", "ion": "9Be+", "unit": 40e-6, "max_voltage": 100}
+MAP = {"height": np.linspace(0.25, 0.75, 20), "ratio": np.linspace(0.5, 2, 20)}
+TENS = {
+    "ion": [f"{mass}Ca+" for mass in range(39, 49)],
+    "unit": np.linspace(30e-6, 120e-6, 10),
+    "max_voltage": np.linspace(50, 230, 10),
+}
+
+
+def _cpu_time(parameters):
+    tw.sweep(**LAB, height=0.4, progress=False)
+    start = time.process_time()
+    tw.sweep(**LAB | parameters, depth=True, progress=False)
+    return time.process_time() - start
+
+
+@part
+def sweep_points():
+    before = in_release(_cpu_time, MAP, commit=BEFORE_SHARING)
+    now = in_tree(_cpu_time, MAP)
+    figures = f"{now:.0f} s, {BEFORE_SHARING} {before:.0f} s"
+    report("20 × 20 map, CPU time in %", figures, 100 * now / before, ("≤", 33))
+
+    few = {"lattice": ["square", "triangular", "honeycomb", "kagome"], "height": [0.3, 0.45, 0.6]}
+    one = _cpu_time(few)
+    report(
+        "a point with bias=True, over one without",
+        "",
+        _cpu_time(few | {"bias": True}) / one,
+        ("≤", 5),
+    )
+    for name, values in TENS.items():
+        report(f"ten of {name}, over one", "", _cpu_time(few | {name: values}) / one, ("≤", 3))
+
+
+@part
+def sweep_ion():
+    start = time.perf_counter()
+    sweeper = tw.SweepExplorer(**LAB, **MAP, second="ratio")
+    sweeper.wait(3600)
+    first = time.perf_counter() - start
+    (menu, *_) = (part for part in _parts_of(sweeper) if getattr(part, "description", "") == "ion")
+    start = time.perf_counter()
+    menu.value = "40Ca+"
+    sweeper.wait(3600)
+    again = time.perf_counter() - start
+    sweeper.close()
+    report(
+        "a map for another ion, in %",
+        f"{again:.1f} s, {first:.0f} s",
+        100 * again / first,
+        ("≤", 33),
+    )
+
+
+def _parts_of(widget):
+    yield widget
+    for child in getattr(widget, "children", ()):
+        yield from _parts_of(child)
