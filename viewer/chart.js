@@ -1,6 +1,7 @@
 // The chart of a sweep: its figure, the text on hovering, and picking a point.
 import { add } from "./dom.js";
 import { figureOf } from "./figures.js";
+import { drawingOwner } from "./owner.js";
 import { saveBlob } from "./save.js";
 
 const NEAR = 30; // pixels
@@ -99,4 +100,4 @@ function render({ model, el }) {
   };
 }
 
-export default { render };
+export default drawingOwner(render);

@@ -1,5 +1,6 @@
 // Buttons that carry a file from the kernel to the browser's downloads, or the other way.
 import { add } from "./dom.js";
+import { drawingOwner } from "./owner.js";
 import { saveBlob } from "./save.js";
 
 const PATIENCE = 10_000; // ms without an answer to a piece, after which the stall is reported
@@ -61,4 +62,4 @@ function render({ model, el }) {
   button.addEventListener("click", () => chooser.click());
 }
 
-export default { render };
+export default drawingOwner(render);

@@ -1,5 +1,5 @@
 // The 3D view in a page of its own, with the state that the kernel left in it.
-import viewer from "./viewer.js";
+import { draw } from "./viewer.js";
 
 const state = { busy: "", old: false, title: "", editable: false, chosen: 0 };
 Object.assign(state, JSON.parse(document.getElementById("state").textContent));
@@ -10,4 +10,4 @@ for (const block of state.picture.blocks) {
 }
 const ignore = () => {};
 const model = { get: (name) => state[name], on: ignore, off: ignore, send: ignore };
-viewer.render({ model, el: document.getElementById("scene") });
+draw({ model, el: document.getElementById("scene") });

@@ -2,6 +2,7 @@
 import { add } from "./dom.js";
 import { Handles } from "./handles.js";
 import { showLegend, showNumbers } from "./legend.js";
+import { drawingOwner } from "./owner.js";
 import { savePng } from "./png.js";
 import { showColourBar, showScale } from "./scales.js";
 import { Stage } from "./stage.js";
@@ -30,7 +31,7 @@ function hover(stage, canvas, tip, labels, event) {
   tip.style.top = `${Math.max(0, best.y - 34)}px`;
 }
 
-function render({ model, el }) {
+export function draw({ model, el }) {
   const root = add(el, "div", "tw-viewer");
   const canvas = add(root, "canvas", "tw-scene");
   let stage;
@@ -124,4 +125,4 @@ function render({ model, el }) {
   };
 }
 
-export default { render };
+export default drawingOwner(draw);

@@ -2,22 +2,15 @@
 
 from html import escape
 
-import anywidget
 import ipywidgets as ipw
 
 from trapwidgets.recipes.driving import point_code
-from trapwidgets.views.style import STATIC
 from trapwidgets.views.summary import paragraphs
 from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.parts.scripted import Scripted
 from trapwidgets.widgets.state.reopening import reopening_code
 from trapwidgets.widgets.state.request import Request
 from trapwidgets.widgets.state.stages import Result
-
-
-class CopyButton(anywidget.AnyWidget):
-    """Copies the listing below it. Browsers allow that only from a click of their own."""
-
-    _esm = (STATIC / "copy.js").read_text("utf-8")
 
 
 class Listing(ipw.VBox):
@@ -25,7 +18,8 @@ class Listing(ipw.VBox):
         heading = controls.text()
         heading.value = paragraphs([title])
         self._text = controls.text()
-        super().__init__([ipw.HBox([heading, CopyButton()]).add_class("tw-aside"), self._text])
+        copy = Scripted("copy.js")  # browsers allow copying only from a click of their own
+        super().__init__([ipw.HBox([heading, copy]).add_class("tw-aside"), self._text])
         self.add_class("tw-listing")
 
     def show(self, code: str) -> None:

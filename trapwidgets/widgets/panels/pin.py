@@ -29,7 +29,6 @@ class Pin(ipw.Box):
         self.children = [] if result is None else [_viewer_of(result)]
         self.layout.display = "none" if result is None else None
         for viewer in earlier:
-            viewer.layout.close()
             viewer.close()
 
     def changes(self, design: Design, judgement: Judgement | None) -> str:

@@ -21,6 +21,7 @@ from trapwidgets.widgets.panels.shapes import ShapesPanel
 from trapwidgets.widgets.panels.sites import SitesPanel
 from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.parts.activity import Activity
+from trapwidgets.widgets.parts.scripted import send_again
 from trapwidgets.widgets.parts.viewer import Viewer
 from trapwidgets.widgets.state import edits
 from trapwidgets.widgets.state.designer import Designer
@@ -59,6 +60,7 @@ class Screen:
         self._dispatcher = dispatcher
         self._form = Form(parameters, dispatcher.request.recipe, self._set)
         self.viewer = Viewer()
+        self.viewer.on_restored = partial(send_again, owner, dispatcher.lock)
         self.pin = Pin()
         has_sites = owner.has_trait("sites")
         self.files = FilesPanel(dispatcher, self._form, has_sites)

@@ -1,6 +1,6 @@
 """The box that every widget is."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import ipywidgets as ipw
@@ -35,13 +35,19 @@ class WorkingBox(ipw.Box):
         super().close()
 
 
-def close_parts(widget: ipw.Widget) -> None:
-    """Close the children, layouts and styles that ipywidgets would otherwise keep for good."""
+def parts_of(widget: ipw.Widget) -> Iterator[ipw.Widget]:
+    """The children, layouts and styles within a widget, the innermost first."""
     parts = [
         *getattr(widget, "children", ()),
         *(getattr(widget, key, None) for key in ("layout", "style")),
     ]
     for part in parts:
         if isinstance(part, ipw.Widget):
-            close_parts(part)
-            part.close()
+            yield from parts_of(part)
+            yield part
+
+
+def close_parts(widget: ipw.Widget) -> None:
+    """Close those, which ipywidgets would otherwise keep for good."""
+    for part in parts_of(widget):
+        part.close()

@@ -5,11 +5,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import anywidget
 import traitlets
 
 from trapwidgets.files.archive import MAX_UNPACKED
-from trapwidgets.views.style import STATIC
+from trapwidgets.widgets.parts.scripted import Scripted
 
 PIECE_BYTES = 2**18  # servers drop the connection at a message above their cap, often 1 MB
 
@@ -17,14 +16,13 @@ Deliver = Callable[[str, bytes | None], None]
 """Hands the browser a file's name and content; or None, if there is none after all."""
 
 
-class Download(anywidget.AnyWidget):
+class Download(Scripted):
     """At a click, `produce` is called with the function that delivers its file."""
 
-    _esm = (STATIC / "download.js").read_text("utf-8")
     label = traitlets.Unicode().tag(sync=True)
 
     def __init__(self, label: str, produce: Callable[[Deliver], None]) -> None:
-        super().__init__(label=label)
+        super().__init__("download.js", label=label)
         self.on_msg(lambda _, request, __: produce(partial(self._deliver, request["ticket"])))
 
     def _deliver(self, ticket: str, name: str, content: bytes | None) -> None:
@@ -34,10 +32,9 @@ class Download(anywidget.AnyWidget):
         self.send({"ticket": ticket, "name": None if content is None else name})
 
 
-class Upload(anywidget.AnyWidget):
+class Upload(Scripted):
     """Asks for a file, piece by piece."""
 
-    _esm = (STATIC / "download.js").read_text("utf-8")
     label = traitlets.Unicode().tag(sync=True)
     accept = traitlets.Unicode().tag(sync=True)
     piece_bytes = traitlets.Int(PIECE_BYTES).tag(sync=True)
@@ -50,7 +47,7 @@ class Upload(anywidget.AnyWidget):
         complain: Callable[[ValueError], None],
     ) -> None:
         """`take` gets the whole file and its name, and `complain` any reason to refuse it."""
-        super().__init__(label=label, accept=accept)
+        super().__init__("download.js", label=label, accept=accept)
         self._take = take
         self._complain = complain
         self._file = io.BytesIO()

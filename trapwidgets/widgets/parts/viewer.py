@@ -6,20 +6,18 @@ OpenGL, no X server and no port.
 
 from typing import Any
 
-import anywidget
 import numpy as np
 import pyvista as pv
 import traitlets
 
 from trapwidgets.views.scene import Picture
-from trapwidgets.views.style import BLOCKS, STATIC
+from trapwidgets.views.style import BLOCKS
+from trapwidgets.widgets.parts.scripted import Scripted
 
 
-class Viewer(anywidget.AnyWidget):
+class Viewer(Scripted):
     """Shows `scene`, whose blocks stay the same objects while their contents change."""
 
-    _esm = (STATIC / "viewer.js").read_text("utf-8")
-    _css = (STATIC / "widgets.css").read_text("utf-8")
     picture = traitlets.Dict().tag(sync=True)
     busy = traitlets.Unicode().tag(sync=True)
     old = traitlets.Bool(False).tag(sync=True)  # the controls have moved on
@@ -29,7 +27,7 @@ class Viewer(anywidget.AnyWidget):
     chosen = traitlets.Int(0).tag(sync=True)
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__("viewer.js", "widgets.css")
         self._blocks = {name: pv.PolyData() for name in BLOCKS}
         self.scene = pv.MultiBlock(self._blocks)
         self._count = 0

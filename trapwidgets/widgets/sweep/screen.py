@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import anywidget
 import ipywidgets as ipw
 import pandas as pd
 import traitlets
@@ -13,10 +12,10 @@ from trapwidgets.recipes.parameters import declared_in
 from trapwidgets.recipes.recipe import DRIVEN_BY, Recipe
 from trapwidgets.recipes.steps import COVER_REMARK
 from trapwidgets.sweeps.findings import notes_on, why_none
-from trapwidgets.views.style import STATIC
 from trapwidgets.views.summary import alert, paragraphs
 from trapwidgets.views.sweep_chart import RESULTS, Chart
 from trapwidgets.widgets.parts import controls
+from trapwidgets.widgets.parts.scripted import Scripted, send_again
 from trapwidgets.widgets.parts.transfer import Download
 from trapwidgets.widgets.sweep.panels import ChartPanel, HeldPanels
 from trapwidgets.widgets.sweep.request import DRIVES, FIXED, SweepRequest
@@ -28,10 +27,9 @@ from trapwidgets.wording import counted
 _BASE_UNITS = {"meV": "eV", "MHz": "Hz", "µm": "m"}
 
 
-class ChartView(anywidget.AnyWidget):
+class ChartView(Scripted):
     """Draws what `sweep_chart.Chart` describes, with points that can be picked."""
 
-    _esm = (STATIC / "chart.js").read_text("utf-8")
     data = traitlets.Dict().tag(sync=True)
     picked = traitlets.Int(-1).tag(sync=True)
 
@@ -41,7 +39,8 @@ class SweepScreen(ipw.VBox):
 
     def __init__(self, sweeper: Sweeper) -> None:
         self._sweeper = sweeper
-        self._chart = ChartView()
+        self._chart = ChartView("chart.js")
+        self._chart.on_restored = lambda: send_again(self, sweeper.lock)
         self._answer = controls.text()
         self._status = controls.text()
         self._button = controls.button("Stop", self._stop_or_start)
