@@ -1,55 +1,98 @@
 """Checks for the exercises of the course. They print a hint, and never raise for a wrong answer."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from math import isclose
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import shapely
+from scipy import constants
 
 from trapwidgets.checks import one_of
-from trapwidgets.curvature import Kind, kind_of
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.layouts.finite import FiniteArray
 from trapwidgets.layouts.site import Site
 from trapwidgets.refine.given.evaluate import evaluate
 
+# For each unit of an answer, how much larger the number is in others.
+_OTHER_UNITS: dict[str, dict[str, float]] = {
+    "as a plain number": {"in percent": 100},
+    "in percent": {"a fraction": 0.01},
+    "in nm": {"in µm": 1e-3, "in mm": 1e-6, "in m": 1e-9},
+    "in meV": {"in µeV": 1e3, "in eV": 1e-3, "in joules": 1e-3 * constants.e},
+    "in MHz": {"in Hz": 1e6, "in kHz": 1e3, "in GHz": 1e-3, "in rad/s": 2e6 * np.pi},
+    "in K": {"in mK": 1e3},
+}
+
 
 @dataclass(frozen=True)
 class Number:
-    """An answer to be met within a relative `tolerance`. `slips` has hints for common errors."""
+    """An answer to be met within a relative `tolerance`, or rounded to two digits.
+
+    `slips` has hints for this exercise's own errors, and `others` are values that are right too.
+    """
 
     value: float
     tolerance: float
     hint: str
     slips: Mapping[float, str] = field(default_factory=dict)
+    unit: str = "as a plain number"
+    others: tuple[float, ...] = ()
 
     def __call__(self, answer: Any) -> str:
         if isinstance(answer, np.ndarray) and answer.size == 1:
             answer = answer.item()
         if not isinstance(answer, Real) or not np.isfinite(float(answer)):
-            return f"Give one finite number. {self.hint}"
-        for value, hint in {self.value: "", **self.slips}.items():
-            if abs(float(answer) - value) <= self.tolerance * abs(value):
+            return f"Give one finite number, {self.unit}."
+        number = float(answer)
+        for value, hint in self._expected():
+            is_near = abs(number - value) <= self.tolerance * abs(value)
+            if is_near or _is_rounded(number, value, digits=2):
                 return hint
+        if _is_rounded(number, self.value, digits=1):
+            return "Close: give more digits."
         return self.hint
+
+    def _expected(self) -> Iterator[tuple[float, str]]:
+        """The numbers that a student may come to, each with its hint. The first to fit counts."""
+        right = (self.value, *self.others)
+        yield from ((value, "") for value in right)
+        yield from self.slips.items()
+        for value in right:
+            for unit, factor in _OTHER_UNITS[self.unit].items():
+                yield factor * value, f"That is {unit}. Give it {self.unit}."
+            yield 1 / value, "That is the inverse."
+
+
+def _is_rounded(number: float, value: float, digits: int) -> bool:
+    """Whether `number` is `value` to so many significant digits. A half may go either way."""
+    roundings = (float(f"{value * nudge:.{digits}g}") for nudge in (1 - 1e-9, 1 + 1e-9))
+    return any(isclose(number, rounding) for rounding in roundings)
 
 
 def _frame(shape: Any) -> str:
-    if not isinstance(shape, shapely.Polygon) or shape.is_empty or not shape.is_valid:
-        return "Give one polygon, such as a box minus a smaller box."
+    if not isinstance(shape, shapely.Polygon) or not shape.is_valid or len(shape.interiors) != 1:
+        return "Give one polygon with one hole, such as a box minus a smaller box."
     if any(len(outline.coords) > 5 for outline in (shape.exterior, *shape.interiors)):
         return "Each outline may have four corners at most."
     design = evaluate(FiniteArray([Site((0, 0, 1))]), shape)
-    (kappa,) = design.kappa
-    if kind_of(kappa) == Kind.NONE:
-        return (
-            "It has no null near (0, 0, 1). Start from the best ring, whose radii are 0.7 and 3.4."
-        )
-    if np.linalg.norm(design.nulls[0] - (0, 0, 1)) > 0.05:
-        return f"Its null is at z = {design.nulls[0, 2]:.2f}. Centre the shape, and scale it."
-    return "" if kappa > 0.28 else f"κ is {kappa:.3f}. Try the proportions of the best ring."
+    if np.linalg.norm(design.nulls[0] - (0, 0, 1)) <= 0.05 and design.kappa[0] > 0.28:
+        return ""
+
+    outer, hole = map(shapely.Polygon, (shape.exterior, *shape.interiors))
+    for box in outer, hole:
+        if not np.allclose(np.abs(box.bounds), np.sqrt(box.area) / 2):
+            return "Make both outlines squares around (0, 0), with their sides along x and y."
+    # On the axis, the null is where the potential is largest, however far from the site that is.
+    heights = np.sqrt(hole.area) * np.geomspace(0.1, 100, 2000)
+    height = heights[design.field.potential(np.outer(heights, (0, 0, 1))).argmax()]
+    if abs(height - 1) > 0.045:  # short of 0.05 by more than the steps between those heights
+        return f"Its null is at z = {height:.3g}. That grows with the frame, so scale it."
+    ratio = np.sqrt(outer.area / hole.area)
+    change = "Raise" if ratio < 5 else "Lower"
+    return f"κ is {design.kappa[0]:.4f}, with b/a = {ratio:.1f}. {change} that to the best ring's."
 
 
 def _only_the_sites_stable(point: Any) -> str:
@@ -61,7 +104,7 @@ def _only_the_sites_stable(point: Any) -> str:
         return f"At q = {point.q.max():.2f} the sites are lost too. Drive less hard."
     if point.spurious.stable.any():
         return f"The spurious traps have q = {point.spurious.q.min():.2f}. Where is an ion lost?"
-    return "" if point.holds.all() else " ".join(point.problems)
+    return ""
 
 
 def _deep_and_stiff(point: Any) -> str:
@@ -69,24 +112,35 @@ def _deep_and_stiff(point: Any) -> str:
         return "Give a tw.OperatingPoint."
     if point.design.layout.cell is None:
         return "Use the lattice."
+    if point.voltage > 60:
+        return f"It has {point.voltage:.3g} V: keep to the limits."
+    if point.q.max() > 0.305:
+        return f"It has q = {point.q.max():.2f}: drive faster, to keep to the limits."
     if not point.holds.all():
         return " ".join(point.problems)
-    if point.voltage > 60 or point.q.max() > 0.305:
-        return f"It has {point.voltage:.3g} V and q = {point.q.max():.2f}: keep to the limits."
-    lowest = point.secular.min()
-    if lowest < 4e6:  # first, since too much bias also takes depth
-        cause = "The bias takes too much of it." if point.bias else "Drive harder."
-        return f"Its lowest frequency is {lowest / 1e6:.2g} MHz. {cause}"
-    depth = point.usable_depth.min()
-    if depth < 3.5e-3:
-        return f"It is {1e3 * depth:.2g} meV deep. Use all the voltage, a bias, and a q below 0.3."
-    return ""
+
+    usable = 1e3 * point.usable_depth.min()
+    depth = 1e3 * point.depth.min()
+    lowest = point.secular.min() / 1e6
+    if usable >= 3.5 and lowest >= 4:
+        return ""
+    if point.voltage < 60:
+        advice = "Drive harder, with all 60 V."
+    elif depth < 3.5:
+        advice = "Ψ itself is too shallow: raise the bias."
+    elif lowest >= 4:
+        advice = "The rf's heating sets that depth: drive faster."
+    elif usable < depth:
+        advice = "The bias takes too much of that frequency: lower it."
+    else:
+        advice = "The rf is too weak for this bias: drive slower."
+    return f"Its usable depth is {usable:.2f} meV, its lowest frequency {lowest:.2f} MHz. {advice}"
 
 
 # Each returns a hint, or "" for a right answer.
 EXERCISES: dict[str, Callable[[Any], str]] = {
     "1.1": Number(
-        0.22,
+        0.223,
         0.05,
         "Divide the exact β by q/√2 for many q, and see where that passes 1.01.",
     ),
@@ -106,8 +160,9 @@ EXERCISES: dict[str, Callable[[Any], str]] = {
     "1.5": Number(
         34.4,
         0.03,
-        "The ion moves by eE/mω², and the ripple is q/2 of that. Answer in nm.",
+        "The ion moves by eE/mω², and the ripple is q/2 of that.",
         {229: "That is how far the ion moves. How large is the ripple there?"},
+        unit="in nm",
     ),
     "2.1": Number(1.789, 0.01, "Find where Φ(z) on the axis is largest."),
     "2.2": Number(
@@ -122,32 +177,23 @@ EXERCISES: dict[str, Callable[[Any], str]] = {
         92.3,
         0.02,
         "Multiply η by e²U²/4mΩ²z², and convert from joules to meV.",
-        {0.0923: "That is in eV.", 4708: "That is the unit of energy. Multiply it by η."},
+        {4708: "That is the unit of energy. Multiply it by η."},
+        unit="in meV",
     ),
     "3.1": Number(
-        13,
+        13.1,
         0.05,
         "Compare the height in `nulls` with the one that was wanted.",
-        {0.13: "Give it in percent."},
+        unit="in percent",
     ),
-    "3.2": Number(
-        13.5,
-        0.02,
-        "Each wave falls as exp(−kz), with kd = 2π and 2√2π.",
-        {1 / 13.5: "That is the inverse."},
-    ),
+    "3.2": Number(13.5, 0.02, "Each wave falls as exp(−kz), with kd = 2π and 2√2π."),
     "3.3": Number(
-        0.0264,
+        0.0265,
         0.02,
         "Use κ ∝ (Qz)² exp(−Qz) at both heights.",
         {0.0118: "The factor z² is missing.", 0.0972: "Q belongs to the shorter of the two waves."},
     ),
-    "3.4": Number(
-        67,
-        0.03,
-        "Optimise both presets at the height 1, and divide their κ.",
-        {1 / 67: "That is the inverse."},
-    ),
+    "3.4": Number(67.2, 0.03, "Optimise both presets at the height 1, and divide their κ."),
     "3.5": Number(0.556, 0.02, "Read it roughly from the live figure, then halve the interval."),
     "3.6": Number(
         0.43,
@@ -169,10 +215,10 @@ EXERCISES: dict[str, Callable[[Any], str]] = {
         {8: "That is for one site in a cell."},
     ),
     "4.4": Number(
-        3.3,
+        3.28,
         0.05,
         "The second argument of tw.optimize is the number of patches along a side.",
-        {0.033: "Give it in percent."},
+        unit="in percent",
     ),
     "4.5": Number(
         -1,
@@ -187,42 +233,46 @@ EXERCISES: dict[str, Callable[[Any], str]] = {
         {6: "Each of a site's six is shared with a neighbour."},
     ),
     "5.2": Number(
-        17,
-        0.05,
+        17.5,
+        0.02,
         "Suppress them in the optimum for that height, and read `suppression.cost`.",
-        {0.17: "Give it in percent."},
+        unit="in percent",
+        others=(18.3,),  # without the dimples either, as in the explorer
     ),
     "5.3": Number(
         3.62,
         0.02,
         "Pass minima=True, and read `suppression.cost`.",
-        {0.036: "Give it in percent.", 3.17: "That leaves the dimples."},
+        {3.17: "That leaves the dimples."},
+        unit="in percent",
     ),
     "5.4": _only_the_sites_stable,
     "6.1": Number(
         122.2,
         0.01,
-        "q goes as U/Ω². Scale from a drive that you know, and answer in MHz.",
+        "q goes as U/Ω². Scale from a drive that you know.",
         {86.4: "q goes as 1/Ω², not as 1/Ω."},
+        unit="in MHz",
     ),
     "6.2": Number(
         0.2296,
         0.02,
         "At the same q and voltage, mΩ² is the same. The secular frequency is a fixed share of Ω.",
-        {4.356: "That is the inverse.", 0.0527: "That is so at the same drive, not at the same q."},
+        {0.0527: "That is so at the same drive, not at the same q."},
     ),
     "6.3": Number(
         2.39,
         0.02,
-        "Divide the barrier by 10 k_B, which is 0.862 µeV for each mK. Answer in K.",
+        "Divide the barrier by 10 k_B, which is 0.862 µeV for each mK.",
         {23.9: "The verdict asks for 10 k_B·T."},
+        unit="in K",
     ),
     "6.4": _deep_and_stiff,
     "6.5": Number(
         8,
         0.03,
         "The coupling is a second derivative of the Coulomb energy.",
-        {4: "The force goes as 1/d², but what couples motion is its slope.", 1 / 8: "Invert it."},
+        {4: "The force goes as 1/d², but what couples motion is its slope."},
     ),
 }
 
