@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 from scipy.integrate import solve_ivp
 
 from trapwidgets.checks import Array, not_negative
+from trapwidgets.ions.mathieu import mathieu_exponent
 from trapwidgets.lessons.live import LiveFigure, Settings, Slider
 from trapwidgets.views import style
 
 _FIRST_PLACE = (0.6, 0.25)
-_FIRST_VELOCITY = (0, 0.1)
 _RIM = 1.2
+_LONGEST = 12  # rf periods
 _PER_FLIP = 40  # points of the path
 
 
@@ -27,7 +28,7 @@ class FlippingSaddle(LiveFigure):
     time = traitlets.Float(0)
     q = traitlets.Float(0.3)
     _sliders = (
-        Slider("time", "time in rf periods", least=0, most=12, step=0.1),
+        Slider("time", "time in rf periods", least=0, most=_LONGEST, step=0.1),
         Slider("q", "rf: q", least=0, most=1.1, step=0.01),
     )
 
@@ -35,9 +36,11 @@ class FlippingSaddle(LiveFigure):
 
     def _draw(self, figure: Figure, settings: Settings) -> str:
         time = not_negative("time", settings["time"])
-        self.path = _path(time, settings["q"], flips=True)
-        on_still_saddle = _path(time, settings["q"], flips=False)
-        swing = np.cos(2 * np.pi * time)
+        q = settings["q"]
+        scale = _scale_to_stay_on(max(time, _LONGEST), q)
+        self.path = _up_to_the_rim(scale * _path(time, q, flips=True))
+        on_still_saddle = _up_to_the_rim(scale * _path(time, q, flips=False))
+        swing = np.sign(q) * np.cos(2 * np.pi * time)
         x, y = self.path[-1]
 
         figure.subplots_adjust(left=0, bottom=0.14, top=0.98)
@@ -48,7 +51,7 @@ class FlippingSaddle(LiveFigure):
         if np.hypot(x, y) > _RIM:
             return "The ion has slid off."
         if abs(swing) < 0.01:
-            return "For a moment the potential is flat."
+            return "For a moment the potential is flat." if q else "Without rf there is no saddle."
         held, pushed = ("x", "y") if swing > 0 else ("y", "x")
         return f"Now the saddle holds the ion along {held}, and expels it along {pushed}."
 
@@ -75,8 +78,21 @@ def _plot_paths(ax: Axes, path: Array, on_still_saddle: Array) -> None:
     ax.legend(loc="lower left", fontsize=8)
 
 
+def _scale_to_stay_on(time: float, q: float) -> float:
+    """The motion is linear, so a stable ion that would swing over the rim can start further in."""
+    if np.isnan(mathieu_exponent(0, q)):
+        return 1
+    reach = np.linalg.norm(_path(time, q, flips=True), axis=1).max()
+    return min(1, 0.95 * _RIM / reach)
+
+
+def _up_to_the_rim(places: Array) -> Array:
+    is_off = np.linalg.norm(places, axis=1) > _RIM
+    return places[: is_off.argmax() + 1] if is_off.any() else places
+
+
 def _path(time: float, q: float, flips: bool) -> Array:
-    """The places (T, 2) up to this time in rf periods, or until the ion is over the rim."""
+    """The places (T, 2) up to this time in rf periods."""
 
     def motion(tau: float, state: Array) -> list[float]:
         x, y, x_velocity, y_velocity = state
@@ -86,8 +102,6 @@ def _path(time: float, q: float, flips: bool) -> Array:
     taus = np.linspace(0, np.pi * time, int(_PER_FLIP * time) + 1)
     if len(taus) < 2:
         return np.array([_FIRST_PLACE])
-    start = (*_FIRST_PLACE, *_FIRST_VELOCITY)
+    start = (*_FIRST_PLACE, 0, q / 3)  # a sideways push in proportion to the slow frequency
     xs, ys, *_velocities = solve_ivp(motion, (0, taus[-1]), start, t_eval=taus, rtol=1e-7).y
-    places = np.column_stack([xs, ys])
-    is_off = np.hypot(xs, ys) > _RIM
-    return places[: is_off.argmax() + 1] if is_off.any() else places
+    return np.column_stack([xs, ys])
