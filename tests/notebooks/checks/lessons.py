@@ -71,19 +71,34 @@ def check_linear_program(
 def check_spurious_traps(explorer, clean, higher, smooth, cut, seven, design, window, point):
     explorer.wait()
     assert explorer.point.holds.all()
-    assert [round(100 * d.suppression.cost) for d in (clean, higher, smooth)] == [3, 17, 4]
+    costs = [round(100 * d.suppression.cost, 1) for d in (clean, higher, smooth)]
+    assert costs == [3.2, 17.5, 3.6]
+    explorer.suppress = True
+    for height, cost in (0.75, 3.6), (1, 18.3):
+        explorer.height = height
+        explorer.wait()
+        assert round(100 * explorer.design.suppression.cost, 1) == cost
     assert clean.suppression.minima and not smooth.suppression.minima
     assert np.isnan(cut.kappa[0]) and seven.kappa[0] > design.kappa[0]
     assert (np.array(window.frequency) / 1e6).round(1).tolist() == [14.6, 20.5]
     assert point.stable.all() and not point.spurious.stable.any() and point.q[0] > 0.5
     assert tw.OperatingPoint(design, "9Be+", 100, window.frequency[1], 40e-6).q[0] > 0.45
+    heated = tw.OperatingPoint(design, "9Be+", 100, 15e6, 40e-6)
+    assert heated.stable.all() and not heated.holds.any()
 
 
-def check_holding_an_ion(design, view, drive, points, raised, crystal, pair, heavy, light, kelvin):
+def check_holding_an_ion(
+    design, view, drive, shares, lost, points, raised, crystal, pair, heavy, light, kelvin
+):
     assert tw.OperatingPoint(design, view.ion, view.voltage, view.frequency, view.unit).holds.all()
     usual, smaller, stronger = drive(173), drive(346, unit=20e-6), drive(245, voltage=200)
     assert [p.q[0] for p in (usual, smaller, stronger)] == approx([0.3] * 3, rel=0.01)
     assert [p.depth[0] / usual.depth[0] for p in (smaller, stronger)] == approx([1, 2], rel=0.01)
+    slow = drive(120)
+    assert round(slow.depth[0] / usual.depth[0]) == 2
+    assert slow.depth[0] / slow.usable_depth[0] == approx(18, abs=1)
+    assert 0.05 < shares[lost[120] > 0].min() <= 0.2 and lost[120][shares >= 0.5].mean() > 0.5
+    assert not lost[173][shares <= 0.5].any()
     assert all(p.stable[0] for p in points) and [p.holds[0] for p in points] == [True] * 5 + [False]
     assert points[0].barrier[0] > 0.01 > points[1].barrier[0]
     with pytest.raises(ValueError):
