@@ -71,7 +71,7 @@ def test_notebook(name, tmp_path):
 def test_links_lead_somewhere_and_the_index_leads_here(name):
     for link in re.findall(r"\]\(([^)]+\.(?:ipynb|md))\)", sources(read(name), "markdown")):
         assert ((FOLDER / name).parent / link).exists()
-    assert name == "index" or f"({name}.ipynb)" in read("index").cells[0].source
+    assert name == "index" or f"({name}.ipynb)" in sources(read("index"), "markdown")
 
 
 @pytest.mark.parametrize("name", sorted({*NAMES} - {*STORED}))
