@@ -1,0 +1,3 @@
+from classroom.server import Classroom
+
+Classroom.launch_instance()
