@@ -11,3 +11,11 @@ for (const block of state.picture.blocks) {
 const ignore = () => {};
 const model = { get: (name) => state[name], on: ignore, off: ignore, send: ignore };
 draw({ model, el: document.getElementById("scene") });
+
+// Within another page, the wheel scrolls that page until the scene has been clicked.
+if (parent !== window) {
+  const keepFromScene = (event) => {
+    if (!document.hasFocus()) event.stopPropagation();
+  };
+  addEventListener("wheel", keepFromScene, { capture: true });
+}

@@ -27,14 +27,17 @@ ROOT = storing.FOLDER.parent
 HAS_A_SCENE = re.compile(r"tw\.(view|Explorer|ArrayExplorer)\(")
 STYLE = """
 body { max-width: 860px; margin: 0 auto 4em; padding: 0 1em; font: 16px/1.55 system-ui, sans-serif; color: #222 }
+h1 { font-size: min(2em, 7vw); line-height: 1.25 }
 nav { padding: 0.7em 0; border-bottom: 1px solid #ddd }
 a { color: #2563b8 }
+code { overflow-wrap: anywhere }
 img { max-width: 100% }
 iframe { width: 100%; height: 640px; border: 0 }
 pre { padding: 0.6em 0.8em; overflow-x: auto; font-size: 13px; line-height: 1.4 }
 .highlight pre { background: #f5f6f8; border-radius: 4px }
 .output { overflow-x: auto; font-size: 14px }
-table { border-collapse: collapse; border: 0; margin: 0.5em 0 }
+table { display: block; overflow-x: auto; border-collapse: collapse; border: 0; margin: 0.5em 0 }
+table code { overflow-wrap: normal }
 th, td { padding: 3px 9px; border: 0; border-bottom: 1px solid #ddd; text-align: left }
 details { margin: 0.6em 0; padding: 0.3em 0.8em; border-left: 3px solid #3b7ad1 }
 summary { cursor: pointer }
@@ -50,11 +53,22 @@ PAGE = """<!DOCTYPE html>
 <link rel="stylesheet" href="{up}style.css">
 </head>
 <body>
-<nav><a href="{up}notebooks/index.html">trapwidgets</a>{download}</nav>
+<nav><a href="{up}notebooks/index.html">trapwidgets</a> ·
+<a href="{up}notebooks/index.html#manual">manual</a>{download}</nav>
 {body}
 </body>
 </html>
 """
+# In place of what the index says on running the notebooks.
+WELCOME = """
+This site shows its notebooks with their results, and its [manual](#manual).
+You can turn the 3D scenes here. To move the sliders, [install it](../docs/installing.md).
+
+![The explorer: sliders beside an electrode and its traps in 3D](../docs/images/explorer.png)
+"""
+NEEDS_A_KERNEL = "*The controls need a running notebook: see [installing](../docs/installing.md).*"
+# For a notebook that has neither stored outputs nor a scene.
+PICTURES = {"sweeps": "![The same explorer, with another sweep](../docs/images/sweeps.png)"}
 # A frame grows to hold its scene's figures. The scene sends its height as a message, since a page
 # that was opened from a file may not measure its frames' contents.
 TELL_HEIGHT = """<script>
@@ -80,16 +94,13 @@ def formula(latex, options):
 
 
 def prose(source):
-    """Markdown as HTML. Links lead to pages, but for notebooks that are only of use when run."""
-
-    def to_page(link):
-        is_built = link[2] == "md" or not re.search(r"(explorer|arrays|sweeps)$", link[1])
-        return f"]({link[1]}.html" if is_built else link[0]
-
+    """Markdown as HTML. Links lead to pages, and those to a folder of notebooks to their index."""
+    source = re.sub(r"\]\((?!https?:)([^)#]+)\.(ipynb|md)", r"](\1.html", source)
+    source = re.sub(r"\]\(([./]*notebooks)/\w+/?\)", r"](\1/index.html)", source)
     parser = MarkdownIt("commonmark").enable("table").use(anchors_plugin, max_level=3)
     parser.use(dollarmath_plugin, renderer=formula, double_inline=True)
     parser.add_render_rule("fence", lambda _, tokens, index, *__: code(tokens[index].content))
-    return parser.render(re.sub(r"\]\((?!https?:)([^)#]+)\.(ipynb|md)", to_page, source))
+    return parser.render(source)
 
 
 def shown(data):
@@ -98,11 +109,27 @@ def shown(data):
     return data.get("text/html") or f"<pre>{html.escape(data['text/plain'])}</pre>"
 
 
+def front_body():
+    """The index of the notebooks, and the README's table of the manual's pages."""
+    about, _, notebooks = (cell.source for cell in storing.read("index").cells)
+    readme = (ROOT / "README.md").read_text("utf-8")
+    manual = re.search(r"^## Manual\n\n(\|.*\n)+", readme, re.MULTILINE)[0]
+    return prose("\n\n".join([about, WELCOME, notebooks, manual.replace("](docs/", "](../docs/")]))
+
+
+def framed(page, path):
+    """Write a scene's page, and return the frame that shows it."""
+    content, end, rest = page.rpartition("</body>")
+    path.write_text(content + TELL_HEIGHT + end + rest, "utf-8")
+    return f'<iframe src="{path.name}" title="The trap in 3D"></iframe>'
+
+
 def notebook_body(name, path):
     """The stored outputs. A notebook with 3D views is run, and their pages go beside `path`."""
     notebook = storing.read(name)
     executed = storing.read(name)
-    if any(HAS_A_SCENE.search(cell.source) for cell in notebook.cells if cell.cell_type == "code"):
+    code_cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    if any(HAS_A_SCENE.search(cell.source) for cell in code_cells):
         with tempfile.TemporaryDirectory() as folder:
             storing.execute(executed, folder)
     parts = [FIT_FRAMES]
@@ -111,14 +138,15 @@ def notebook_body(name, path):
             parts.append(prose(cell.source))
             continue
         parts.append(code(cell.source))
+        scene = path.with_name(f"{path.stem}-scene-{number}.html")
         pages = [o.data[storing.PAGE] for o in run.outputs if storing.PAGE in o.get("data", {})]
+        if name not in storing.STORED and cell is code_cells[0]:  # an explorer
+            parts.append(framed(pages.pop(), scene) if pages else prose(PICTURES[name]))
+            parts.append(prose(NEEDS_A_KERNEL))
         for output in cell.outputs:
             data = output.get("data") or {"text/plain": output.text}
             if pages and "image/png" in data:
-                scene = path.with_name(f"{path.stem}-scene-{number}.html")
-                content, end, rest = pages.pop().rpartition("</body>")
-                scene.write_text(content + TELL_HEIGHT + end + rest, "utf-8")
-                parts.append(f'<iframe src="{scene.name}" title="The trap in 3D"></iframe>')
+                parts.append(framed(pages.pop(), scene))
             else:
                 parts.append(f'<div class="output">{shown(data)}</div>')
     return "\n".join(parts)
@@ -131,7 +159,7 @@ def write(site, path, body, download=""):
     path.write_text(page, "utf-8")
 
 
-def build(site, names=("index", *storing.STORED)):
+def build(site, names=tuple(storing.NAMES)):
     hidden = shutil.ignore_patterns(".*", "*.md")
     for folder in "notebooks", "docs":
         shutil.copytree(ROOT / folder, site / folder, ignore=hidden, dirs_exist_ok=True)
@@ -143,9 +171,10 @@ def build(site, names=("index", *storing.STORED)):
     for page in *ROOT.glob("docs/*.md"), ROOT / "tests/reference/README.md":
         path = site / page.relative_to(ROOT).with_suffix(".html")
         write(site, path, prose(page.read_text("utf-8")))
-    for name in names:
+    write(site, site / "notebooks/index.html", front_body())
+    for name in sorted(set(names) - {"index"}):
         path = site / "notebooks" / f"{name}.html"
-        download = f' · <a href="{path.stem}.ipynb" download>this page as a notebook</a>'
+        download = f' · <a href="{path.stem}.ipynb" download>as a notebook</a>'
         write(site, path, notebook_body(name, path), download)
         print(path, flush=True)
 

@@ -14,6 +14,8 @@ from .test_in_browser import blue_share, centre, drag, pixels
 pytestmark = pytest.mark.slow
 
 building = runpy.run_path(str(Path(__file__).parents[2] / "docs/scripts/make_site.py"))
+BUILT = ["paper/fig3", "lessons/4-linear-program", "sweeps"]
+FITS = "(page) => page.scrollWidth <= page.clientWidth"
 
 
 @pytest.fixture
@@ -47,15 +49,93 @@ def test_a_saved_view_turns_and_keeps_users_text_as_text(offline, tmp_path):
     assert (abs(pixels(viewer) - before).max(axis=-1) > 0.2).mean() > 0.02
 
 
-def test_the_site_has_a_scene_and_no_dead_link(offline, tmp_path):
-    building["build"](tmp_path, ["paper/fig3", "lessons/4-linear-program"])
-    offline.goto((tmp_path / "notebooks/paper/fig3.html").as_uri())
-    assert blue_share(pixels(offline.frame_locator("iframe").locator("[data-drawn]"))) > 0.05
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    building["build"](folder, [*BUILT, "arrays"])
+    return folder
+
+
+@pytest.fixture
+def phone(browser):
+    screen = {"width": 360, "height": 740}
+    with browser.new_context(offline=True, viewport=screen, has_touch=True) as context:
+        yield context.new_page()
+
+
+def scene_of_fig3(page, site):
+    page.goto((site / "notebooks/paper/fig3.html").as_uri())
+    page.locator("iframe").scroll_into_view_if_needed()  # until then, it draws nothing
+    viewer = page.frame_locator("iframe").locator("[data-drawn]")
+    viewer.scroll_into_view_if_needed()
+    return viewer
+
+
+def test_the_site_has_a_scene_and_no_dead_link(offline, site):
+    assert blue_share(pixels(scene_of_fig3(offline, site))) > 0.05
     frame = offline.locator("iframe").bounding_box()
     figures = offline.frame_locator("iframe").locator(".tw-text").bounding_box()
     assert figures["y"] + figures["height"] <= frame["y"] + frame["height"]
-    assert "<math" in (tmp_path / "notebooks/lessons/4-linear-program.html").read_text("utf-8")
-    for page in tmp_path.rglob("*.html"):
-        for link in re.findall(r'<a href="(?!https?:)([^"#]+)', page.read_text("utf-8")):
-            target = page.parent / link
-            assert target.exists() or target.with_suffix(".ipynb").exists(), (page.name, link)
+    assert "<math" in (site / "notebooks/lessons/4-linear-program.html").read_text("utf-8")
+    left_out = {site / f"notebooks/{name}.html" for name in building["storing"].NAMES}
+    for page in site.rglob("*.html"):
+        text = page.read_text("utf-8")
+        for link, rest in re.findall(r'<a href="(?!https?:)([^"#]+)(.*?)>', text):
+            target = (page.parent / link).resolve()
+            assert target.is_file() or target in left_out, (page.name, link)
+            assert target.suffix != ".ipynb" or "download" in rest, (page.name, link)
+
+
+def test_the_front_page_says_what_it_is_and_leads_to_pages(offline, site):
+    offline.goto((site / "index.html").as_uri())
+    expect(offline.locator("body")).to_contain_text("designs the electrodes")
+    assert "Run All" not in offline.locator("body").inner_text()
+    for page in site.glob("docs/*.html"):
+        assert offline.locator(f"table a[href='../docs/{page.name}']").count(), page.name
+    offline.get_by_role("link", name="Finite arrays").click()
+    expect(offline.frame_locator("iframe").locator(".tw-holds")).to_be_visible()
+
+
+def test_a_scene_without_a_chosen_drive_says_nothing_of_a_verdict(offline, site):
+    scene_of_fig3(offline, site)
+    text = offline.frame_locator("iframe").locator(".tw-text").inner_text()
+    assert "curvature κ" in text and not re.search("verdict|holds|fails", text)
+
+
+def test_the_wheel_scrolls_past_a_scene_until_that_is_clicked(offline, site):
+    viewer = scene_of_fig3(offline, site)
+    camera, top = viewer.get_attribute("data-camera"), offline.evaluate("scrollY")
+    offline.mouse.move(*centre(viewer))
+    offline.mouse.wheel(0, 60)
+    offline.wait_for_function("(top) => scrollY >= top + 59", arg=top)
+    assert viewer.get_attribute("data-camera") == camera
+    viewer.click()
+    offline.mouse.wheel(0, 60)
+    expect(viewer).not_to_have_attribute("data-camera", camera)
+
+
+def swipe(page, start, step):
+    touch = page.context.new_cdp_session(page).send
+    for count in range(8):
+        point = {"x": start[0] + count * step[0], "y": start[1] + count * step[1]}
+        kind = "touchMove" if count else "touchStart"
+        touch("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [point]})
+    touch("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+
+def test_on_a_phone_a_scene_has_its_legend_and_turns_and_lets_the_page_scroll(phone, site):
+    viewer = scene_of_fig3(phone, site)
+    expect(viewer.locator(".tw-legend")).to_be_visible()
+    assert phone.frame_locator("iframe").locator("html").evaluate(FITS)
+    camera, top = viewer.get_attribute("data-camera"), phone.evaluate("scrollY")
+    swipe(phone, centre(viewer), (15, 0))
+    expect(viewer).not_to_have_attribute("data-camera", camera)
+    swipe(phone, centre(viewer), (0, -20))
+    phone.wait_for_function("(top) => scrollY > top + 50", arg=top)
+
+
+def test_on_a_phone_no_page_scrolls_sideways(phone, site):
+    notebooks = [site / f"notebooks/{name}.html" for name in ("index", *BUILT)]
+    for page in *site.glob("docs/*.html"), *notebooks:
+        phone.goto(page.as_uri())
+        assert phone.locator("html").evaluate(FITS), page.name

@@ -4,9 +4,11 @@ import base64
 import json
 from html import escape
 
+from trapwidgets.recipes.recipe import Recipe
 from trapwidgets.views.style import STATIC
 from trapwidgets.views.summary import paragraphs
 from trapwidgets.widgets.parts.viewer import packed
+from trapwidgets.widgets.state.judgement import Judgement
 from trapwidgets.widgets.state.stages import Result
 from trapwidgets.wording import quantity
 
@@ -37,11 +39,14 @@ def page_of(result: Result) -> str:
         default=lambda buffer: base64.b64encode(buffer).decode(),
     )
     figures = [result.readout]
-    if judgement := result.judgement:
+    scale = f"One layout unit is {quantity(drive.unit, 'm')}."
+    judgement = result.judgement
+    if judgement and _is_withheld(judgement, drive):
+        figures.append(paragraphs([scale]))
+    elif judgement:
         setting = (
             f"{drive.ion} at {quantity(drive.voltage, 'V', 4)} and "
-            f"{quantity(drive.frequency, 'Hz', 4)}, with a bias of {drive.bias:g} V. "
-            f"One layout unit is {quantity(drive.unit, 'm')}."
+            f"{quantity(drive.frequency, 'Hz', 4)}, with a bias of {drive.bias:g} V. {scale}"
         )
         figures += [judgement.verdict, paragraphs([setting]), judgement.figures]
     figures.append(paragraphs(filter(None, [*result.remarks, *result.design.notes])))
@@ -52,3 +57,10 @@ def page_of(result: Result) -> str:
         state=state.replace("<", "\\u003c"),  # so that no text can end the script
         script=(STATIC / "page.js").read_text("utf-8"),
     )
+
+
+def _is_withheld(judgement: Judgement, recipe: Recipe) -> bool:
+    """Whether the verdict waits for someone to choose a drive, which a page's reader cannot do."""
+    if recipe.is_chosen or judgement.is_red or judgement.point is None:
+        return False
+    return not judgement.point.holds.all()
