@@ -1,6 +1,5 @@
 """Long work says how far it is, and whoever watches it may end it."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -75,7 +74,6 @@ def _bar(name: str, total: int | None, delayed: bool) -> Any:
 
     if delayed:  # a widget would leave an empty box behind each quick call
         return std.tqdm(total=total, desc=name, delay=2, leave=False)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", std.TqdmWarning)
-        from tqdm.auto import tqdm
+    from tqdm.auto import tqdm
+
     return tqdm(total=total, desc=name)

@@ -1,11 +1,11 @@
 """Whether grids are good enough for what is asked of them."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from trapwidgets.cautions import caution
 from trapwidgets.checks import Array
 from trapwidgets.fields.base import Field, hessians_of
 from trapwidgets.fields.conductors import Conductors
@@ -73,7 +73,7 @@ def check_rf(field: Field, sites: Array, length: float) -> None:
     cause = f"the grid {field.flaw(sites[errors.argmax()])}"
     if share > MAX_UNCERTAINTY:
         raise ValueError(f"{finding}, and the limit is {MAX_UNCERTAINTY:.0%}: {cause}")
-    warnings.warn(f"{finding}: {cause}", stacklevel=3)
+    caution(f"{finding}: {cause}", stacklevel=3)
 
 
 def check_inside(name: str, grid: GridField, what: str, position: Array) -> None:

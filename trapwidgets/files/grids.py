@@ -1,12 +1,12 @@
 """Potentials on grids, from PyVista data sets and the files of field solvers."""
 
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from trapwidgets.cautions import caution
 from trapwidgets.checks import Array, finite, finite_array, positive, prefixed
 from trapwidgets.fields.base import Field
 from trapwidgets.fields.differences import obeys_laplace, potential_of
@@ -181,4 +181,4 @@ def _kind(nodes: Nodes, name: str) -> str:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=4)
+    caution(message, stacklevel=4)

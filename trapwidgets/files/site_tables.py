@@ -1,11 +1,11 @@
 """Sites from a table."""
 
 import re
-import warnings
 from pathlib import Path
 
 from scipy.spatial.transform import Rotation
 
+from trapwidgets.cautions import caution
 from trapwidgets.checks import one_of, positive, prefixed
 from trapwidgets.files.atomic import PathLike
 from trapwidgets.files.site_columns import (
@@ -79,7 +79,7 @@ def read_sites(
                 values = {name: scale[name] * _value(name, cells[name], decimal) for name in cells}
                 sites.append(_site(values))
     if unused := _unused(header, body, places, decimal):
-        warnings.warn(
+        caution(
             f"{path}: the numbers under {', '.join(map(repr, unused))} are ignored. The known "
             f"columns are {', '.join(POSITION + FREQUENCIES + ANGLES)}.",
             stacklevel=2,

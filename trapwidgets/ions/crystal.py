@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from trapwidgets.cautions import caution
 from trapwidgets.cells import in_space, nearest_copies, reduced
 from trapwidgets.checks import Array, finite_array, whole
 from trapwidgets.design import is_optimised
@@ -333,7 +333,7 @@ class Crystal:
             )
         bands = self._bands(ks.reshape(-1, 2))
         if bands.min() < 0:
-            warnings.warn(
+            caution(
                 "the crystal is unstable: the modes with negative frequencies grow", stacklevel=2
             )
         return bands.reshape(*ks.shape[:-1], -1)

@@ -1,7 +1,6 @@
 """The public `search`, and its result."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trapwidgets.cautions import caution
 from trapwidgets.checks import finite, one_of
 from trapwidgets.design import Design
 from trapwidgets.files.atomic import PathLike
@@ -117,7 +117,7 @@ def search(
     except KeyboardInterrupt:
         if (best := seeker.best) is None:
             raise
-        warnings.warn(f"the search was interrupted after {len(seeker.tried)} points", stacklevel=2)
+        caution(f"the search was interrupted after {len(seeker.tried)} points", stacklevel=2)
     if best is None:
         raise ValueError(why_none(seeker))
     return _found(task, seeker, best)

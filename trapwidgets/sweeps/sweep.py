@@ -1,6 +1,5 @@
 """The public `sweep`, and how it resumes from its file."""
 
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from trapwidgets.cautions import caution
 from trapwidgets.files.atomic import PathLike
 from trapwidgets.files.journal import Journal, Rows, point_key
 from trapwidgets.layouts.base import Layout
@@ -96,7 +96,7 @@ def sweep(
                 tick()
     except KeyboardInterrupt:
         message = f"the sweep was interrupted after {len(results)} of {len(points)} points"
-        warnings.warn(message, stacklevel=2)
+        caution(message, stacklevel=2)
     table = table_of(task, points, results)
     table.attrs["complete"] = len(results) == len(points)
     return table

@@ -1,6 +1,5 @@
 """Electrodes from the mask of an existing chip."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, TypeAlias
 import shapely
 from shapely import Geometry, MultiPolygon, Polygon
 
+from trapwidgets.cautions import caution
 from trapwidgets.checks import one_of, positive, prefixed
 from trapwidgets.files.atomic import PathLike
 from trapwidgets.files.packed import unpacked
@@ -133,7 +133,7 @@ def read_electrodes(
                 "To keep them as they are drawn, pass merge=False."
             )
     for note in found.notes:
-        warnings.warn(f"{path}: {note}", stacklevel=2)
+        caution(f"{path}: {note}", stacklevel=2)
     return result
 
 

@@ -1,11 +1,11 @@
 """Removing spurious traps, by keeping E_z away from zero on the vertical line through each."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from trapwidgets.cautions import caution
 from trapwidgets.checks import positive
 from trapwidgets.design import Design, Trap, checked_design, is_optimised, signs_of
 from trapwidgets.errors import NoOptimum
@@ -53,7 +53,7 @@ def suppress_spurious(
         result = suppressed(design, positive("margin", margin), minima, max_cost)
     report = result.suppression
     if report and (report.remaining or (minima not in (False, "auto") and report.minima)):
-        warnings.warn(" ".join(suppression_notes(report, result)), stacklevel=2)
+        caution(" ".join(suppression_notes(report, result)), stacklevel=2)
     as_usual = (margin, max_cost) == (DEFAULT_MARGIN, _MAX_COST) and is_optimised(design)
     kind = "auto" if minima == "auto" else "minima" if minima else True
     return recorded(result, design, as_usual, suppress=kind)

@@ -1,9 +1,9 @@
 """The files that the Files tab hands out, and the names that tell them apart."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
+from trapwidgets.cautions import caution
 from trapwidgets.design import made_by
 from trapwidgets.files.saved import save
 from trapwidgets.layouts.fingerprint import fingerprint
@@ -58,7 +58,7 @@ def write_mask(result: Result, path: Path, tiles: int) -> str:
     gap = recipe.value("gap") * micrometres
     rule = recipe.value("min_feature") * micrometres
     if gap and report.narrowest < rule:
-        warnings.warn(
+        caution(
             f"The gap takes from the metal: for features of {rule:g} µm on the mask, "
             f"ask for {rule + gap:g} µm.",
             stacklevel=1,

@@ -3,7 +3,6 @@
 import io
 import re
 import tempfile
-import warnings
 from collections import deque
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 import ipywidgets as ipw
 import traitlets
 
+from trapwidgets.cautions import collecting
 from trapwidgets.files.saved import read_design
 from trapwidgets.progress import checkpoint, working_on
 from trapwidgets.recipes.listing import call_code
@@ -184,17 +184,12 @@ class FilesPanel(ipw.VBox):
     def _written(self, order: _Order) -> tuple[str, bytes]:
         result = order.result or self._finished()
         name = file_name(result, order.suffix)
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            warnings.catch_warnings(record=True) as caught,
-        ):
-            warnings.simplefilter("always")
+        with tempfile.TemporaryDirectory() as folder, collecting() as warned:
             path = Path(folder, name)
             try:
                 said = order.write(result, path)
             except ValueError as error:
                 raise ValueError(str(error).replace(str(path), name)) from None
-            warned = [str(warning.message) for warning in caught]
             for text in warned:  # the report repeats its own warning
                 said = said.replace(text, "")
             html = "".join(map(alert, warned)) + paragraphs([said.strip()])
