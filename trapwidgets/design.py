@@ -1,7 +1,6 @@
 """What came out: a layout, its electrodes and their field."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, wraps
@@ -10,10 +9,12 @@ from typing import Any, Literal, Protocol, TypeVar
 import numpy as np
 from shapely import Geometry, Polygon
 
+from trapwidgets.cautions import caution
 from trapwidgets.checks import Array, read_only
 from trapwidgets.curvature import has_null, strength_of
 from trapwidgets.errors import NoPolygons
 from trapwidgets.fields.base import Field
+from trapwidgets.gaps import Gaps
 from trapwidgets.geometry import polygons_in
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.constraint import Constraint
@@ -62,6 +63,7 @@ class Workings:
         known: what is `remembered` of it.
         added_by: for each of its constraints that is not the user's own, the refinement behind it.
         recipe: how it was made; None for given electrodes and rings.
+        gaps: all metal as it was drawn, if its gaps were shared.
     """
 
     metal: Metal
@@ -69,6 +71,7 @@ class Workings:
     known: dict[Any, Any] = dataclasses.field(default_factory=dict)
     added_by: Mapping[Constraint, Refinement] = dataclasses.field(default_factory=dict)
     recipe: Any = None
+    gaps: Gaps | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """What the analyses keep is large, holds locks, and can be computed again."""
@@ -201,18 +204,18 @@ class Design:
         """
         geometry, caveat = self.workings.metal.exact()
         if caveat:
-            warnings.warn(caveat, stacklevel=3)
+            caution(caveat, stacklevel=3)
         return tuple(polygons_in(geometry))
 
     @property
     def rf(self) -> tuple[str, ...]:
         """For an `ElectrodeSet`, the names of the electrodes that are nearer rf than ground."""
-        return tuple(name for name, value in self._wiring.items() if value >= 0.5)
+        return tuple(name for name, value in self._wiring.items() if abs(value) >= 0.5)
 
     @property
     def unrailed(self) -> dict[str, float]:
-        """For an `ElectrodeSet`, the potentials in U_rf of electrodes between rf and ground."""
-        return {name: value for name, value in self._wiring.items() if 0 < value < 1}
+        """For an `ElectrodeSet`, the potentials in U_rf of those at neither 0 nor 1."""
+        return {name: value for name, value in self._wiring.items() if value not in (0, 1)}
 
     @property
     def _wiring(self) -> dict[str, float]:

@@ -131,8 +131,12 @@ def overlapping(areas: list[Geometry]) -> list[int] | None:
     pairs = pairs[~_apart(parts, pairs)]
     in_common = shapely.area(shapely.intersection(*parts[pairs.T]))
     smaller = shapely.area(parts)[pairs].min(axis=1)
-    found = pairs[in_common > _SHARED * smaller]
-    return min(found.tolist(), default=None)
+    # Where outlines nearly coincide, the quick overlay can take a whole area to be in common.
+    for first, second in sorted(pairs[in_common > _SHARED * smaller].tolist()):
+        one, other = parts[[first, second]]
+        if shared(one, other).area > _SHARED * min(one.area, other.area):
+            return [first, second]
+    return None
 
 
 def _apart(areas: Array, pairs: Array) -> Array:

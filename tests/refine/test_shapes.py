@@ -103,7 +103,8 @@ def test_the_result_goes_on_like_any_other(tmp_path):
         each.sites for each in design.alternatives
     ]
     assert back.alternatives and back.rule.min_feature == 2 and back.kappa.min() > 0.18
-    tw.export(back, tmp_path / "a.gds", 1e-6)
+    with pytest.warns(UserWarning, match="does NOT reach 2 outer rf pieces"):  # of three lobes
+        tw.export(back, tmp_path / "a.gds", 1e-6)
     chip = tw.evaluate(layout, tw.read_electrodes(tmp_path / "a.gds", 1e-6, "rf"))
     assert_allclose(chip.kappa, design.kappa, rtol=2e-3)
     assert_allclose(chip.nulls, layout.positions, atol=0.02)

@@ -11,7 +11,7 @@ import shapely
 from shapely import Geometry
 
 from trapwidgets.cells import shortest
-from trapwidgets.checks import finite, finite_array, one_of, prefixed, whole
+from trapwidgets.checks import finite, finite_array, one_of, positive, prefixed, whole
 from trapwidgets.design import (
     SETTINGS,
     Deepening,
@@ -30,6 +30,8 @@ from trapwidgets.fields.tabulated import GridField
 from trapwidgets.files.archive import read_document, read_header, write_archive
 from trapwidgets.files.atomic import PathLike, replacing
 from trapwidgets.files.saved_recipe import earlier_recipe, recipe_entry, recipe_from, site_entries
+from trapwidgets.gaps import Gaps
+from trapwidgets.geometry import checked_area
 from trapwidgets.layouts.base import MAX_SITES, Layout
 from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.layouts.site import Site
@@ -128,6 +130,7 @@ def _design_entry(design: Design) -> dict[str, Any]:
         "squares": None if design.pattern is None else design.workings.basis.squares,
         "symmetry": _symmetry_entry(design),
         "electrodes": _metal_entry(design),
+        "gaps": _gaps_entry(design.workings.gaps),
         "constraints": [
             asdict(constraint) | {"added_by": added_by.get(constraint)}
             for constraint in design.constraints
@@ -175,7 +178,7 @@ def _design_from(entry: dict[str, Any]) -> Design:
         rule=_figures(Rule, entry.get("rule")),
         deepening=_figures(Deepening, entry.get("deepening")),
         suppression=suppression,
-        workings=Workings(metal, basis, added_by=added_by),
+        workings=Workings(metal, basis, added_by=added_by, gaps=_gaps_from(entry, layout)),
     )
     with prefixed("it is damaged"):
         if entry["version"] < 5:
@@ -190,6 +193,18 @@ def _metal_entry(design: Design) -> dict[str, Any]:
     except NoPolygons as error:
         return {"polygons": metal.sketch(), "polished": False, "caveat": str(error)}
     return {"polygons": polygons, "polished": True, "caveat": caveat}
+
+
+def _gaps_entry(gaps: Gaps | None) -> dict[str, Any] | None:
+    return None if gaps is None else {"rf": gaps.rf, "other": gaps.other, "height": gaps.height}
+
+
+def _gaps_from(entry: dict[str, Any], layout: Layout) -> Gaps | None:
+    if not (gaps := entry.get("gaps")):
+        return None
+    with prefixed("it is damaged"):
+        rf, other = (checked_area(key, gaps[key]) for key in ("rf", "other"))
+        return Gaps(rf, other, layout.cell, positive("the height of its gaps", gaps["height"]))
 
 
 def _symmetry_entry(design: Design) -> dict[str, Any] | None:
@@ -213,7 +228,8 @@ def _basis_from(entry: dict[str, Any], layout: Layout) -> Basis:
         basis = SymmetricPatches.restored(layout, pattern, entry["squares"], symmetry)
     else:
         basis = basis_type.restored(layout, pattern, entry["squares"])
-    if not (basis.fits(pattern) and pattern.size and ((pattern >= 0) & (pattern <= 1)).all()):
+    in_range = np.isfinite(pattern) if layout.given else (pattern >= 0) & (pattern <= 1)
+    if not (basis.fits(pattern) and pattern.size and in_range.all()):
         raise ValueError("it is damaged: its pattern does not fit its layout")
     return basis
 

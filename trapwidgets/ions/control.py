@@ -53,7 +53,7 @@ class Controls:
             raise ValueError(f"site {has_null(design).argmin()} has no null to hold an ion on")
         if not (named := _named(point, electrodes)):
             raise ValueError(f"electrodes is empty: {user} needs at least one")
-        fields = fields_of(layout, named)
+        fields = fields_of(design, named)
         for field in fields.values():
             field.check(design.nulls)
         response = np.stack([field.at(design.nulls, TERMS) for field in fields.values()], axis=-1)

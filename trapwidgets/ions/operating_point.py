@@ -1,6 +1,5 @@
 """A design in the laboratory: hertz, electronvolts and metres."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import constants
 
+from trapwidgets.cautions import caution
 from trapwidgets.checks import Array, finite, finite_array, positive, whole
 from trapwidgets.design import Design, checked_design
 from trapwidgets.ions.coulomb import Coulomb
@@ -86,7 +86,7 @@ class OperatingPoint(Traps):
         self.images = bool(images)
         self.bias = finite("bias", bias)
         self.temperature = positive("temperature", temperature)
-        self.voltages = static_voltages(checked_design(design).layout, static)
+        self.voltages = static_voltages(checked_design(design), static)
         self.stray = stray_fields(stray, len(design.layout.sites))
         confinement = confinement_of(design, drive, self.bias, self.voltages, self.stray)
         super().__init__(confinement, drive, confinement.positions, confinement.numbers)
@@ -98,7 +98,7 @@ class OperatingPoint(Traps):
         is_an_ion = self.mass < 1e4  # and no grain of dust
         is_plausible = self.frequency >= 1e4 and 1e-8 < size < 0.1
         if is_an_ion and not is_plausible:
-            warnings.warn(
+            caution(
                 f"the drive is {self.frequency:g} Hz and the trap is {size:.3g} m in size. "
                 "Is frequency in hertz, and unit in metres?",
                 stacklevel=3,
@@ -114,7 +114,8 @@ class OperatingPoint(Traps):
 
         It must be stable, and have an equilibrium in its own well under the Coulomb and image
         forces. Its `usable_depth`, its `barrier`, and the barrier that is left under those
-        forces must all be above 10 k_B·`temperature`.
+        forces must all be above 10 k_B·`temperature`. It is also False where there is no
+        telling, as when a depth was not found; `problems` then says so.
         """
         return self.verdict.holds
 

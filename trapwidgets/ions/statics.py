@@ -71,14 +71,17 @@ class Compensation:
         )
 
 
-def fields_of(layout: Layout, electrodes: Mapping[str, Any]) -> dict[str, Field]:
+def fields_of(design: Design, electrodes: Mapping[str, Any]) -> dict[str, Field]:
     """The field at 1 V of each electrode, by name. Polygons must not overlap."""
+    layout = design.layout
     own = own_electrodes(layout)
     items = {name: _looked_up(item, own) for name, item in electrodes.items()}
     flat = {name: item for name, item in items.items() if isinstance(item, Geometry)}
     areas = named_areas("electrode", flat, layout.cell)
     if areas and not layout.has_plane:
         raise ValueError("this layout has no plane on which a polygon could be an electrode")
+    if gaps := design.workings.gaps:
+        areas = {name: gaps.share_of(area) for name, area in areas.items()}
     fields = {name: layout.field_of(area) for name, area in areas.items()}
     for name, item in items.items():
         if name in fields:
@@ -124,7 +127,7 @@ def _entries(static: Any) -> list[Any]:
     return list(static) if isinstance(static, Iterable) else [static]
 
 
-def static_voltages(layout: Layout, static: Any) -> Voltages:
+def static_voltages(design: Design, static: Any) -> Voltages:
     """The volts and the field of each electrode, from what `OperatingPoint` takes."""
     pairs: list[Any] = []
     beneath: dict[int, Voltages] = {}  # two compensations for one point bring its voltages once
@@ -137,7 +140,7 @@ def static_voltages(layout: Layout, static: Any) -> Voltages:
         else:
             raise ValueError(f"static must be a list of (electrode, volts), got {static!r:.200}")
 
-    own = own_electrodes(layout)
+    own = own_electrodes(design.layout)
     names: dict[Hashable, str] = {}
     electrodes: dict[str, Any] = {}
     totals: dict[str, float] = {}
@@ -148,7 +151,7 @@ def static_voltages(layout: Layout, static: Any) -> Voltages:
         electrodes.setdefault(name, electrode)
         totals[name] = totals.get(name, 0) + finite(f"the voltage of {name!r}", volts)
     with prefixed("static"):
-        fields = fields_of(layout, electrodes)
+        fields = fields_of(design, electrodes)
     brought = [pair for voltages in beneath.values() for pair in voltages]
     return *brought, *((totals[name], field) for name, field in fields.items())
 

@@ -15,10 +15,16 @@ import trapwidgets as tw
 
 UNIT = 40  # µm
 AWKWARD = [
+    7,  # rounding a notch makes the rf bulge
+    12,  # the width of a rounded corner hangs on where its vertices fall
     18,  # a control with a round tip
     20,  # rf with a round tip
     26,  # GEOS leaves a crack in an outline
+    42,  # GEOS takes two controls that touch to overlap
     44,  # a Voronoi region comes with a stray line
+    59,  # a dent in the outline, which is no neck
+    63,  # a notch would cut the rf apart
+    74,  # the lead misses a piece of rf
     82,  # GEOS leaves a hair on an outline
 ]
 SEEDS = sorted({*range(int(os.environ.get("MASK_CAMPAIGN", 4))), *AWKWARD})
@@ -49,12 +55,24 @@ def least(pairs):
     return min((pair.distance() for pair in pairs.each()), default=np.inf)
 
 
+def check_read_back(design, options, report, path):
+    controls = options.get("controls", {})
+    rf, ground = (tw.read_electrodes(path, UNIT * 1e-6, layer) for layer in ("rf", "ground"))
+    pads = tw.read_electrodes(path, UNIT * 1e-6, "control") if controls else []
+    made = tw.evaluate(tw.FiniteArray(design.layout.sites), rf, ground=[*ground, *pads])
+    assert len(pads) == len(controls)
+    assert [site.kappa for site in report.sites] == pytest.approx(made.kappa, rel=1e-3)
+    assert made.kappa == pytest.approx(design.kappa, rel=0.01)
+    assert made.nulls == pytest.approx(design.nulls, abs=0.005)
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.slow
 def test_klayout_finds_no_fault(seed, tmp_path):
     design, options = random_mask(seed)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "This mask does not trap")  # a tiling does not
+        warnings.filterwarnings("ignore", "The lead does NOT reach")  # it is checked below
         report = tw.export(design, tmp_path / "a.gds", UNIT * 1e-6, **options)
     mask = db.Layout()
     mask.read(str(tmp_path / "a.gds"))
@@ -72,11 +90,14 @@ def test_klayout_finds_no_fault(seed, tmp_path):
         assert least(region.width_check(width, *projection)) == np.inf
         assert least(region.space_check(space, *projection)) == np.inf
     assert vias.count() == len(report.vias) and (vias - sum(metal, db.Region())).is_empty()
+    if design.layout.fixed_rf:
+        rf, *_ = metal
+        assert len(report.cut_off) == rf.hulls().merged().count() - 1
+    if "cells" not in options:
+        check_read_back(design, options, report, tmp_path / "a.gds")
     if "cells" in options or design.layout.fixed_rf:  # the report leaves out what the border cuts
         return
-    # At the rounded corners of controls, KLayout's figure hangs on where the vertices fall.
-    above = 1.2 if "controls" in options else 1.01
-    for share, is_clean in (0.99, True), (above, False):
+    for share, is_clean in (0.99, True), (1.01, False):
         asked = round(share * report.narrowest / mask.dbu)
         found = [least(region.width_check(asked, *projection)) for region in metal]
         assert (min(found) == np.inf) == is_clean

@@ -6,6 +6,7 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapely import Point, box
+from shapely.affinity import rotate, scale
 
 import trapwidgets as tw
 
@@ -100,5 +101,45 @@ def test_bad_ground():
         tw.evaluate(tw.Lattice.preset("square"), box(0, 0, 0.5, 0.5), ground=box(1, 0, 1.2, 1))
     with pytest.raises(ValueError, match="ground must be shapely polygons"):
         tw.evaluate(SITE, RING, ground="ground")
-    with pytest.raises(ValueError, match="only to rf polygons"):
-        tw.evaluate(tw.ElectrodeSet(SITE.sites, {"a": RING}), "a", ground=box(5, 5, 6, 6))
+    solid = tw.ElectrodeSet(SITE.sites, {"a": tw.evaluate(SITE, RING).field})
+    with pytest.raises(ValueError, match="only if all electrodes are polygons"):
+        tw.evaluate(solid, "a", ground=box(5, 5, 6, 6))
+
+
+@pytest.mark.slow
+def test_with_controls_the_report_is_that_of_the_file_and_the_file_is_the_design(tmp_path):
+    array, path = tw.FiniteArray.polygon(3, 40, 40), tmp_path / "a.gds"
+    design = tw.add_lead(tw.optimize(array, min_feature=6), width=20)
+    controls = tw.subdivide(design)
+    report = tw.export(design, path, unit=1e-6, gap=1.5, controls=controls)
+    rf, ground, pads = (
+        tw.read_electrodes(path, 1e-6, name) for name in ("rf", "ground", "control")
+    )
+    made = tw.evaluate(array, rf, ground=[*ground, *pads])
+    assert [site.kappa for site in report.sites] == pytest.approx(made.kappa, rel=1e-3)
+    assert made.kappa == pytest.approx(design.kappa, rel=0.01)
+    assert abs(made.nulls - array.positions).max() < 0.15
+    named = tw.read_electrodes(path, 1e-6, "control", named=True)
+    assert named.keys() == controls.keys() and len(pads) == len(controls)
+
+
+@pytest.mark.parametrize(("count", "turns"), [(3, 3), (4, 4)])
+def test_controls_keep_the_symmetry_of_their_design(count, turns):
+    design = tw.optimize(tw.FiniteArray.polygon(count, 60, 40))
+    controls = list(tw.subdivide(design, 3).values())
+    for control in controls:
+        assert len(shapely.get_parts(control)) == 1
+        for image in rotate(control, 360 / turns, (0, 0)), scale(control, 1, -1, origin=(0, 0)):
+            apart = shapely.area(shapely.symmetric_difference(controls, image))
+            assert apart.min() < 0.01 * control.area
+
+
+def test_rf_metal_that_the_lead_does_not_reach_comes_first_in_the_report(tmp_path):
+    lobes = [Point(x, 0).buffer(1) for x in (-1.5, 1.5)]
+    lead = box(1.5, -0.2, 20, 0.2)
+    design = tw.evaluate(tw.FiniteArray([tw.Site((0, 0, 1))], fixed_rf=lead), lobes)
+    with pytest.warns(UserWarning, match="^The lead does NOT reach 1 outer rf piece"):
+        report = tw.export(design, tmp_path / "a.gds", 40e-6)
+    (place,) = report.cut_off
+    assert lobes[0].contains(Point(place[0] / 40, place[1] / 40))
+    assert str(report).startswith("The lead does NOT")

@@ -1,15 +1,18 @@
 """The traps that the metal of a mask really makes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from shapely import Geometry
 
 from trapwidgets.cells import into_cell
 from trapwidgets.checks import Array
 from trapwidgets.curvature import Kind, is_linear, kind_of
 from trapwidgets.design import Design
-from trapwidgets.geometry import joined, polygons_in
+from trapwidgets.gaps import Gaps
+from trapwidgets.geometry import joined, polygonal, polygons_in
 from trapwidgets.layouts.base import MAX_SITES, Layout
 from trapwidgets.layouts.finite import FiniteArray
 from trapwidgets.layouts.site import Site
@@ -17,6 +20,7 @@ from trapwidgets.masks.writing.drawing import Mask
 from trapwidgets.traps.site_traps import site_traps
 
 NEAR = 0.1  # heights within which a trap is still at its site
+_MOST_SHARED = 200_000  # gaps in the length of all outlines
 _SAMPLE = 200  # sites that stand for a tiling of too many to check
 
 
@@ -46,18 +50,29 @@ def chip_sites(
     """The traps of a mask in a grounded plane, with each `gap` shared along its middle."""
     layout = design.layout
     step = mask.grid / microns
-    metal = mask.on_layer("rf")
-    if gap:
-        grown = joined(shapely.buffer(metal, gap / step / 2))
-        metal = polygons_in(grown & mask.frame)
     chip = layout if layout.cell is None else _tiling(layout, cells)
-    area = shapely.transform(shapely.MultiPolygon(metal), lambda points: points * step)
+
+    def metal(pieces: Iterable[Geometry]) -> Geometry:
+        return shapely.transform(polygonal(pieces), lambda points: points * step)
+
+    area = metal(mask.on_layer("rf"))
+    if gap:
+        other = metal(each.area for each in mask.electrodes if "rf" not in each.layers)
+        area = _with_half_gaps(area, other, gap, layout.sizes.min()) & metal([mask.frame])
+        area = polygonal(area)
     nulls, _, kappa = site_traps(chip, chip.field_of(area), area)
     if not is_linear(design).any():  # a valley does not do what a point trap should
         is_valley = kind_of(kappa) == Kind.LINEAR
         nulls[is_valley] = np.nan
         kappa[is_valley] = np.nan
     return tuple(map(ChipSite, chip.positions * microns, nulls * microns, kappa.tolist()))
+
+
+def _with_half_gaps(rf: Geometry, other: Geometry, gap: float, height: float) -> Geometry:
+    """As `evaluate` shares them. A large tiling's would take minutes, and are taken as drawn."""
+    if not other.is_empty and rf.length + other.length < _MOST_SHARED * gap:
+        return Gaps(rf, other, None, height).share_of(rf)
+    return joined(shapely.buffer(polygons_in(rf), gap / 2))
 
 
 def _tiling(lattice: Layout, cells: tuple[int, int]) -> Layout:

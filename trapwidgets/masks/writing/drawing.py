@@ -85,10 +85,12 @@ def draw(plan: FloorPlan, layout: Layout, cells: tuple[int, int], step: float, g
     labels = []
     for electrode, area in zip(plan.electrodes, areas, strict=True):
         if electrode.name is not None and not area.is_empty:
-            largest = max(area.geoms, key=lambda part: part.area)
-            (inside,) = shapely.get_coordinates(largest.point_on_surface())
             text = "".join(c if c.isprintable() else " " for c in electrode.name[:_MAX_NAME])
-            labels += [Label("control", text, *at) for at in in_every_cell(inside)]
+            pieces = polygons_in(area)
+            if layout.cell is not None:  # the cell's border cuts what is one piece in a tiling
+                pieces = [max(pieces, key=lambda part: part.area)]
+            for inside in shapely.get_coordinates(shapely.point_on_surface(pieces)):
+                labels += [Label("control", text, *at) for at in in_every_cell(inside)]
     size = _MARK_SIZE * layout.positions[:, 2].min() / step
     cross = np.round(shapely.get_coordinates(_CROSS) * size)
     crosses = []
@@ -113,7 +115,7 @@ def _with_gaps(area: Geometry, frame: Polygon, plan: FloorPlan, step: float) -> 
     border = frame.exterior
     shapely.prepare(border)
     pieces = [
-        blunted(piece, plan.least_width) if border.dwithin(piece, step) else piece
+        blunted(piece, plan.least_width, plan.gap) if border.dwithin(piece, step) else piece
         for piece in polygons_in(area)
     ]
     on_grid = polygonal(rounded(polygonal(pieces), step)).simplify(1)

@@ -1,12 +1,12 @@
 """Masks for the cleanroom."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from trapwidgets.cautions import caution
 from trapwidgets.checks import finite, positive, whole_pair
 from trapwidgets.design import Design, checked_design
 from trapwidgets.files.atomic import PathLike, replacing
@@ -18,7 +18,7 @@ from trapwidgets.masks.writing.floor_plan import FloorPlan, floor_plan
 from trapwidgets.masks.writing.inspection import inspect
 from trapwidgets.masks.writing.report import MaskReport, report
 from trapwidgets.masks.writing.rounding import coarsest_grid, faithful_grid
-from trapwidgets.masks.writing.wiring import via_marks
+from trapwidgets.masks.writing.wiring import cut_off, via_marks
 from trapwidgets.masks.writing.writers import WRITERS
 
 MAX_CELLS = 1_000  # along each vector
@@ -50,7 +50,8 @@ def export(
 
     Returns:
         The traps that the written metal really makes, the narrowest feature, and the islands
-        that need a via. A warning says if some site has no trap within a tenth of its height.
+        that need a via. A warning says if some site has no trap within a tenth of its height,
+        or if a lead does not reach all outer rf metal.
 
     Raises:
         ValueError: for bad input; or if the final polygons overlap, have too narrow a gap or lack
@@ -90,13 +91,14 @@ def export(
         report(plan, mask, layout.cell, microns, detail),
         sites=chip_sites(mask, design, cells, gap, microns),
         site_count=len(layout.sites) * cells[0] * cells[1],
+        cut_off=cut_off(mask) if layout.fixed_rf.intersects(plan.window.exterior) else (),
     )
     marks = mask.marks | {"vias": via_marks(mask, result.vias)}
     with replacing(path) as scratch:
         write(replace(mask, marks=marks), scratch)
-    failing = [result.verdict] if result.trapping < len(result.sites) else []
+    failing = [result.verdict] if result.trapping < len(result.sites) or result.cut_off else []
     for message in *failing, *_gap_doubts(plan, result, gap, microns, coarsest), *doubts:
-        warnings.warn(message, stacklevel=2)
+        caution(message, stacklevel=2)
     return result
 
 

@@ -1,6 +1,6 @@
 """The plane divided into rf, ground and control electrodes, with gaps between them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +11,7 @@ from trapwidgets.design import Design
 from trapwidgets.geometry import (
     cell_outline,
     fine_grid,
+    joined,
     polygonal,
     polygons_in,
     shared,
@@ -23,6 +24,8 @@ from trapwidgets.layouts.finite import MASK_MARGIN
 _OVERLAP = 1e-3  # of a control electrode's area; polished outlines may stray this far
 _ROUNDING = 0.995  # of the rule: a feature that just meets it must not go
 _SMOOTH = 1.05  # radii from a rolling disc's centre within which an outline has no corner
+_BARE = 1.02  # half gaps from the rf's outline to other metal, from which the rf gets a notch
+_WIDEST_NOTCH = 2  # times the rule
 _HAIR = 5e-3  # of the disc's radius: wider than any hair that GEOS leaves
 
 
@@ -53,6 +56,7 @@ class FloorPlan:
     gap: float = 0
     least_width: float = 0  # to which sharp corners are rounded
     severed: bool = False  # the gap cuts the rf metal apart
+    notches: Geometry = field(default_factory=Polygon)  # where the rf may give way to bare places
 
 
 def floor_plan(design: Design, controls: dict[str, Geometry], gap: float, grid: float) -> FloorPlan:
@@ -88,8 +92,12 @@ def floor_plan(design: Design, controls: dict[str, Geometry], gap: float, grid: 
     shrunk_rf, *_ = shrunk
     severed = _severed(rf, shrunk_rf.area, window)
     least_width = max(design.rule.min_feature - gap, 0) if design.rule else 0
-    finished = tuple(_finished(electrode, least_width, grid) for electrode in shrunk)
-    return FloorPlan(finished, window, tuple(asked), gap, least_width, severed)
+    finished = tuple(_finished(electrode, least_width, gap, grid) for electrode in shrunk)
+    notches = Polygon()
+    if named and least_width:
+        notches = _notches(asked[0].area, finished, gap, least_width, grid)
+        finished = (_notched(finished[0], notches, least_width, grid), *finished[1:])
+    return FloorPlan(finished, window, tuple(asked), gap, least_width, severed, notches)
 
 
 def _window(design: Design, controls: dict[str, Geometry]) -> Polygon:
@@ -161,34 +169,73 @@ def _shrunk(electrode: Electrode, gap: float, window: Polygon, spare: Geometry) 
     return replace(electrode, area=polygonal(shrunk))
 
 
-def _finished(electrode: Electrode, least_width: float, grid: float) -> Electrode:
+def _finished(electrode: Electrode, least_width: float, gap: float, grid: float) -> Electrode:
     """Without the teeth that taking off a gap leaves, and with nothing sharper than the rule."""
-    area = blunted(electrode.area, least_width)
+    area = blunted(electrode.area, least_width, gap)
     if area.is_empty and electrode.name is not None:  # the report tells how narrow it is
         area = electrode.area
     return replace(electrode, area=polygonal(area.simplify(grid)))
 
 
-def blunted(area: Geometry, width: float) -> Geometry:
+def _notches(
+    outline: Geometry, metal: tuple[Electrode, ...], gap: float, least_width: float, grid: float
+) -> Geometry:
+    """What keeps the rf as far from its gapless `outline` as the metal on the other side is.
+
+    The rounded corners of controls leave bare places, half of which would act as rf. A notch
+    opposite each keeps the middle of the gap on the outline.
+    """
+    beside = polygons_in(each.area for each in metal if "rf" not in each.layers)
+    places = shapely.points(shapely.get_coordinates(shapely.segmentize(outline, gap / 2)))
+    (near, _), widths = shapely.STRtree(beside).query_nearest(
+        places, _WIDEST_NOTCH * (least_width + gap), return_distance=True, all_matches=False
+    )
+    is_bare = widths > _BARE * gap / 2 + grid
+    discs = shapely.buffer(places[near[is_bare]], widths[is_bare])
+    return joined(discs).buffer(gap).buffer(-gap)  # without the teeth between discs
+
+
+def _notched(rf: Electrode, notches: Geometry, least_width: float, grid: float) -> Electrode:
+    """A piece that the notches would cut apart stays as it is."""
+    pieces = []
+    for piece in polygons_in(rf.area):
+        rounded = blunted(without(piece, notches), least_width, gap=0)
+        notched = polygons_in(shared(rounded, piece).simplify(grid))  # GEOS's buffers can bulge
+        is_whole = len(notched) == 1 and len(notched[0].interiors) == len(piece.interiors)
+        pieces.append(notched[0] if is_whole and piece.intersects(notches) else piece)
+    return replace(rf, area=polygonal(pieces))
+
+
+def blunted(area: Geometry, width: float, gap: float) -> Geometry:
     """The part of `area` that a disc of this diameter reaches, which has no sharp corner.
 
     This is the opening of mathematical morphology. Pieces without sharp corners, through which
-    the disc passes whole, stay exactly as they are.
+    the disc passes whole, stay exactly as they are. A neck that it cannot pass becomes a `gap`.
     """
     if not width:
         return area
     radius = _ROUNDING * width / 2
     pieces = []
     for piece in polygons_in(area):
-        core = piece.buffer(-radius)
-        is_whole = len(polygons_in(core)) == 1 and len(core.interiors) == len(piece.interiors)
-        if is_whole and core.buffer(_SMOOTH * radius).covers(piece):
+        cores = polygons_in(piece.buffer(-radius))
+        is_whole = len(cores) == 1 and len(cores[0].interiors) == len(piece.interiors)
+        if is_whole and cores[0].buffer(_SMOOTH * radius).covers(piece):
             pieces.append(piece)
         else:
             # GEOS can fold a hair of metal into the start of a ring. Going back a little drops it.
             hair = _HAIR * radius
+            core = _spaced(cores, 2 * radius + _SMOOTH * gap)
             pieces.append(core.buffer(radius + hair).buffer(-hair, join_style="mitre"))
     return polygonal(pieces)
+
+
+def _spaced(pieces: list[Polygon], distance: float) -> Geometry:
+    """The pieces, each without what lies within `distance` of a larger one."""
+    kept: list[Geometry] = []
+    for piece in sorted(pieces, key=lambda piece: -piece.area):
+        near = [larger.buffer(distance) for larger in kept if larger.dwithin(piece, distance)]
+        kept.append(without(piece, joined(near)) if near else piece)
+    return polygonal(kept)
 
 
 def _severed(before: Geometry, after: Geometry, window: Polygon) -> bool:

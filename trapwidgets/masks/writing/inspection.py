@@ -65,11 +65,12 @@ def _lost_metal(mask: Mask, plan: FloorPlan, step: float, detail: float) -> str:
     """A place well within some electrode at which the mask has other metal or none; or ""."""
     rf, *controls = plan.asked
     points = _samples(plan)
+    points = points[~shapely.intersects_xy(plan.notches, points)]
     expected = np.where(shapely.contains_xy(rf.area, points), _RF, _GROUND)
     for index, control in enumerate(controls, _FIRST_CONTROL):
         expected[shapely.contains_xy(control.area, points)] = index
 
-    edges, _ = outline_edges([plan.window, *(electrode.area for electrode in plan.asked)])
+    edges, _ = outline_edges([plan.window, plan.notches, *(each.area for each in plan.asked)])
     outlines = shapely.STRtree(shapely.linestrings(np.stack([edges.start, edges.end], axis=1)))
     clearance = 1.02 * (plan.gap + plan.least_width) / 2 + _ROUNDING * detail
     near_outline, _ = outlines.query(shapely.points(points), "dwithin", clearance)

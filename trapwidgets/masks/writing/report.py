@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from shapely import Polygon
+import shapely
+from shapely import Geometry, Polygon
 
 from trapwidgets.cells import into_cell
 from trapwidgets.checks import Array
 from trapwidgets.curvature import has_null
+from trapwidgets.geometry import polygonal, polygons_in
 from trapwidgets.masks.writing.chip import ChipSite
 from trapwidgets.masks.writing.drawing import Mask
 from trapwidgets.masks.writing.floor_plan import FloorPlan
@@ -37,6 +39,7 @@ class MaskReport:
         sites: the real `null` and `kappa` at each site's `position`, as the written metal makes
             them in a grounded plane. Of more than 1,000 sites, a random sample of 200.
         site_count: the number of sites on the mask.
+        cut_off: if the design has a lead, (x, y) on each outer rf piece that it does not reach.
     """
 
     narrowest: float
@@ -51,6 +54,7 @@ class MaskReport:
     site_count: int = 0
     control_islands: tuple[Polygon, ...] = ()
     vias: tuple[Via, ...] = ()
+    cut_off: tuple[tuple[float, float], ...] = ()
 
     @property
     def trapping(self) -> int:
@@ -59,7 +63,22 @@ class MaskReport:
 
     @property
     def verdict(self) -> str:
-        """Whether the sites trap, and the way out if they do not."""
+        """Whether a lead feeds the rf and the sites trap, and the way out if they do not."""
+        return self._lead_text + self._trapping_text
+
+    @property
+    def _lead_text(self) -> str:
+        if not self.cut_off:
+            return ""
+        x, y = np.round(self.cut_off[0], 2) + 0.0
+        return (
+            f"The lead does NOT reach {counted(len(self.cut_off), 'outer rf piece')}, as at "
+            f"({x:g}, {y:g}) µm. Without a via or a wire there, the chip will not trap. With all "
+            "rf metal fed: "
+        )
+
+    @property
+    def _trapping_text(self) -> str:
         if self.trapping == len(self.sites):
             kappas = [site.kappa for site in self.sites]
             lowest = f"{min(kappas):.3g}"
@@ -118,8 +137,11 @@ def report(
     """Measure a mask. The finest `detail` is in layout units of `microns` µm."""
     least = Width(np.inf, (0, 0))
     layer = "rf"
-    for electrode in plan.electrodes:
-        width = narrowest(electrode.area, plan.window, detail, least)
+    for electrode, written in zip(plan.electrodes, mask.electrodes, strict=True):
+        area = electrode.area
+        if cell is None:
+            area = _as_written(area, written.area, mask, step=mask.grid / microns)
+        width = narrowest(area, plan.window, detail, least)
         if width.size < least.size:
             least = width
             layer = electrode.layers[-1]
@@ -139,6 +161,15 @@ def report(
         control_islands=_pieces(vias, "control"),
         vias=vias,
     )
+
+
+def _as_written(planned: Geometry, written: Geometry, mask: Mask, step: float) -> Geometry:
+    """The file's own polygons, in layout units. Those that its border cuts are taken uncut."""
+    written, frame = shapely.transform([written, mask.frame], lambda points: points * step)
+    inside = frame.buffer(-2 * step)
+    whole = [piece for piece in polygons_in(written) if inside.contains(piece)]
+    uncut = [piece for piece in polygons_in(planned) if not inside.contains(piece)]
+    return polygonal([*whole, *uncut])
 
 
 def _pieces(vias: tuple[Via, ...], layer: str) -> tuple[Polygon, ...]:

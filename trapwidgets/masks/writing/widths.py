@@ -12,6 +12,8 @@ from trapwidgets.geometry import polygons_in
 # Edges that meet at less than about 6° make a needle, not a corner.
 _PARALLEL = 0.1
 _SQUARE = 1e-3  # radians by which a right angle may be off
+_ROOM = 0.25  # of a neck's width, around its middle; a clean neck has 0.5
+_MOST_VERTICES = 3_000  # that are measured just as they are
 _CHUNK = 2_000
 
 
@@ -39,11 +41,12 @@ def narrowest(area: Geometry, window: Geometry, grid: float, below: Width) -> Wi
         if mean < best.size:
             circle = shapely.maximum_inscribed_circle(piece, mean / 500)
             best = min(best, Width(2 * circle.length, circle.coords[0]))
-    # Wider necks need less detail, which keeps the number of pairs of edges small.
     metal = shapely.MultiPolygon(pieces)
+    is_large = shapely.get_num_coordinates(metal) > _MOST_VERTICES
     reach = 256 * grid
     while True:
-        outlines = _Outlines(metal.simplify(max(reach / 4000, grid / 4)))
+        # Wider necks need less detail, which keeps the number of pairs of edges small.
+        outlines = _Outlines(metal.simplify(max(reach / 4000, grid / 4)) if is_large else metal)
         found = outlines.shortest_chord(window, min(reach, best.size))
         if found is not None or reach >= best.size:
             return found or best
@@ -92,6 +95,12 @@ class _Outlines:
             keep = (sizes < reach) & (edge != vertex) & (self.after[edge] != vertex)
             for area in window, self.metal:
                 keep[keep] = shapely.intersects_xy(area, middles[keep])
+            # A line that only skims a dent in the outline has no metal to one side.
+            necks = np.flatnonzero(keep & is_neck)
+            crowded, _ = edges.query(
+                shapely.points(middles[necks]), "dwithin", _ROOM * sizes[necks]
+            )
+            keep[necks[crowded]] = False
             if keep.any():
                 index = np.flatnonzero(keep)[sizes[keep].argmin()]
                 found.append(Width(float(sizes[index]), tuple(middles[index].tolist())))

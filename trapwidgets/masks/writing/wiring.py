@@ -77,3 +77,19 @@ def via_marks(mask: Mask, vias: tuple[Via, ...]) -> list[Polygon]:
         octagon = shapely.Point(np.divide(via.position, mask.grid)).buffer(radius, quad_segs=2)
         marks += polygons_in(shapely.transform(octagon, np.round))
     return marks
+
+
+def cut_off(mask: Mask) -> tuple[tuple[float, float], ...]:
+    """A place in µm on each rf piece that a lead should feed, and that does not reach the border.
+
+    A piece in a hole of another is not among them: it always needs a via.
+    """
+    rf, *_ = mask.electrodes
+    pieces = np.array(polygons_in(rf.area), dtype=object)
+    filled = shapely.polygons(shapely.get_exterior_ring(pieces))
+    places = shapely.point_on_surface(pieces)
+    around, inside = shapely.STRtree(places).query(filled, "contains")
+    is_outermost = ~np.isin(np.arange(len(pieces)), inside[around != inside])
+    is_fed = shapely.dwithin(mask.frame.exterior, pieces, _ON_THE_BORDER)
+    lost = shapely.get_coordinates(places[is_outermost & ~is_fed]) * mask.grid
+    return tuple((x, y) for x, y in lost.tolist())

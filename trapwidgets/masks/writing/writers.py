@@ -1,5 +1,7 @@
 """A mask as GDSII, DXF or SVG, in micrometres."""
 
+import os
+import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -33,13 +35,19 @@ def write_gds(mask: Mask, path: Path) -> None:
         cell.add(gdstk.Polygon((points * mask.grid).tolist(), LAYERS[layer]))
     for layer, text, x, y in mask.labels:
         cell.add(gdstk.Label(text, (x * mask.grid, y * mask.grid), layer=LAYERS[layer]))
-    path.touch()  # raises an error that names the cause, which gdstk's does not
-    library.write_gds(path, max_points=_GDS_VERTICES)
-    with path.open("rb") as written:
-        # gdstk does not notice a full disk.
-        written.seek(max(path.stat().st_size - len(_ENDLIB), 0))
-        if written.read() != _ENDLIB:
-            raise OSError(f"the mask was not written in full: is there room in {path.parent}?")
+    with tempfile.TemporaryDirectory(dir=_plainly_named_folder()) as folder:
+        plain = Path(folder, "mask.gds")
+        library.write_gds(plain, max_points=_GDS_VERTICES)
+        written = plain.read_bytes()
+    if not written.endswith(_ENDLIB):  # gdstk does not notice a full disk
+        raise OSError(f"the mask was not written in full: is there room in {plain.parents[1]}?")
+    path.write_bytes(written)
+
+
+def _plainly_named_folder() -> str | None:
+    """On Windows gdstk opens only ASCII paths, and the temporary folder has the user's name."""
+    folders = tempfile.gettempdir(), os.environ.get("PUBLIC", "")
+    return next((folder for folder in folders if folder and folder.isascii()), None)
 
 
 def write_dxf(mask: Mask, path: Path) -> None:

@@ -1,6 +1,6 @@
 """Designs from electrodes that are given, not optimised."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,14 +8,15 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from trapwidgets.checks import Array, one_of
+from trapwidgets.checks import Array, finite, one_of
 from trapwidgets.curvature import Kind, kind_of
 from trapwidgets.design import Design, GivenMetal, Workings, strengths
 from trapwidgets.fields.accuracy import check_rf
 from trapwidgets.fields.base import Field
-from trapwidgets.geometry import checked_area, wrapped
+from trapwidgets.gaps import WIDEST_GAP, Gaps
+from trapwidgets.geometry import checked_area, joined, polygonal, wrapped
 from trapwidgets.layouts.base import Layout, checked_layout
-from trapwidgets.refine.given.gaps import shared_gaps
+from trapwidgets.layouts.site import Site
 from trapwidgets.solve.kinds import basis_for
 from trapwidgets.traps.newton import softest_axes
 from trapwidgets.traps.nulls import nearest_trap
@@ -23,6 +24,9 @@ from trapwidgets.traps.site_traps import SITE_REACH, site_traps
 from trapwidgets.wording import direction_text, point_text
 
 MAX_VERTICES = 2_000_000
+MAX_AMPLITUDE = 10  # times the drive's
+_HAIRLINE = 1e-4  # heights by which rounded outlines may overlap
+_GUESSES = (1, 1.5, 0.7)  # times the sites' heights, from which to look for the drawn rf's nulls
 _MAX_SEARCHED = 40  # sites; among more, the search for a lost site's nearest trap takes too long
 _FOLDED = 1.5  # layers of metal in a lattice's cell, from which the electrodes were a tiling
 _WORTH_A_NOTE = 0.01  # heights between a site and its null
@@ -35,10 +39,12 @@ def evaluate(layout: Layout, electrodes: Any, *, ground: Any = None) -> Design:
         layout: the sites, and the lattice or cover. Its region does not clip the electrodes,
             and its `fixed_rf` is added to them.
         electrodes: shapely polygons in layout units, which on a lattice repeat and may
-            cross the cell's border. For an `ElectrodeSet`, also the names of those at rf.
+            cross the cell's border. For an `ElectrodeSet`, also the names of those at rf; or a
+            dict from names to amplitudes relative to the drive's, negative in antiphase.
         ground: the polygons of all other metal, control electrodes included, if there are gaps.
-            Each gap is then shared along its middle. Spaces wider than half the lowest
-            height count as ground, as all gaps do without this argument.
+            The layout's own named electrodes need not be among them. Each gap is then shared
+            along its middle, also for `static`, `shims` and `compensate`. Spaces wider than half
+            the lowest null's height count as ground, as all gaps do without this argument.
 
     Returns:
         A design whose `nulls` are the nulls nearest to the sites, and `kappa` their κ.
@@ -48,24 +54,55 @@ def evaluate(layout: Layout, electrodes: Any, *, ground: Any = None) -> Design:
     layout = checked_layout(layout)
     if isinstance(electrodes, str):
         electrodes = [electrodes]
-    if isinstance(electrodes, Iterable) and not isinstance(electrodes, dict):
+    if isinstance(electrodes, Iterable) and not isinstance(electrodes, Mapping):
         electrodes = list(electrodes)
-    are_names = isinstance(electrodes, list) and all(isinstance(item, str) for item in electrodes)
-    if layout.given and are_names:
-        if ground is not None:
-            raise ValueError("ground applies only to rf polygons, not to the names of electrodes")
-        return _of_names(layout, electrodes)
-    return _of_polygons(layout, electrodes, ground)
+    amplitudes = _amplitudes(layout, electrodes)
+    if amplitudes is None:
+        design = _of_polygons(layout, electrodes, ground)
+    else:
+        design = _of_amplitudes(layout, amplitudes, ground)
+    return replace(design, notes=(*design.notes, *_bare_notes(design)))
 
 
-def _of_names(layout: Layout, names: list[str]) -> Design:
-    chosen = {one_of("electrode", name, layout.given) for name in names}
-    pattern = np.array([float(name in chosen) for name in layout.given])
+def _amplitudes(layout: Layout, electrodes: Any) -> dict[str, float] | None:
+    """The rf amplitude of each of the layout's electrodes; None if polygons are given."""
+    if isinstance(electrodes, list) and all(isinstance(item, str) for item in electrodes):
+        electrodes = dict.fromkeys(electrodes, 1)
+    if not layout.given or not isinstance(electrodes, Mapping):
+        return None
+    if any(isinstance(item, Geometry) for item in electrodes.values()):
+        return None
+    amplitudes = dict.fromkeys(layout.given, 0.0)
+    for name, value in electrodes.items():
+        one_of("electrode", name, layout.given)
+        amplitudes[name] = finite(f"the amplitude of {name!r}", value)
+        if abs(amplitudes[name]) > MAX_AMPLITUDE:
+            raise ValueError(
+                f"the amplitude {value:g} of {name!r} is beyond the limit of {MAX_AMPLITUDE}. "
+                "It is relative to the drive's, and not in volts."
+            )
+    return amplitudes
+
+
+def _of_amplitudes(layout: Layout, amplitudes: dict[str, float], ground: Any) -> Design:
+    pattern = np.array(list(amplitudes.values()))
+    driven = [name for name in layout.named_metal if amplitudes[name]]
+    gaps = None
+    if ground is not None:
+        if not layout.planar:
+            raise ValueError("ground applies only if all electrodes are polygons")
+        rf = joined(layout.named_metal[name] for name in driven)
+        gaps = _gaps(layout, rf, ground, basis_for(layout).field(pattern))
+        shares = {name: gaps.share_of(area) for name, area in layout.named_metal.items()}
+        layout = layout.with_sites(layout.sites, electrodes=shares)
     basis = basis_for(layout)
-    metal = basis.given_metal(pattern) or GivenMetal(shapely.Polygon())
+    metal = basis.given_metal(pattern != 0) or GivenMetal(shapely.Polygon())
+    if not np.isin(pattern, (0, 1)).all():
+        caveat = "polygons have no amplitudes: in them, and on a mask, all rf is at the full one"
+        metal = GivenMetal(metal.sketch(), caveat)
     field = basis.field(pattern)
     check_rf(field, layout.positions, layout.sizes.min())
-    return _measured(layout, field, Workings(metal, basis), pattern)
+    return _measured(layout, field, Workings(metal, basis, gaps=gaps), pattern)
 
 
 def _of_polygons(layout: Layout, electrodes: Any, ground: Any) -> Design:
@@ -79,11 +116,12 @@ def _of_polygons(layout: Layout, electrodes: Any, ground: Any) -> Design:
         )
     area = wrapped(drawn, layout.cell)
     copies = drawn.area / (area.area or np.inf)
+    gaps = None
     if ground is not None:
-        other = wrapped(checked_area("ground", ground), layout.cell)
-        area = shared_gaps(area, other, layout.cell, layout.sizes.min())
+        gaps = _gaps(layout, area, ground, layout.field_of(layout.with_fixed_rf(area)))
+        area = gaps.share_of(area)
     area = layout.with_fixed_rf(area)
-    design = _measured(layout, layout.field_of(area), Workings(GivenMetal(area)))
+    design = _measured(layout, layout.field_of(area), Workings(GivenMetal(area), gaps=gaps))
     if copies < _FOLDED:
         return design
     note = (
@@ -92,6 +130,51 @@ def _of_polygons(layout: Layout, electrodes: Any, ground: Any) -> Design:
         "FiniteArray of its sites."
     )
     return replace(design, notes=(*design.notes, note))
+
+
+def _gaps(layout: Layout, rf: Geometry, ground: Any, unshared: Field) -> Gaps:
+    """The gaps between `rf`, whose field is `unshared` as it is drawn, and all other metal."""
+    other = wrapped(checked_area("ground", ground, allow_empty=True), layout.cell)
+    named = (wrapped(area, layout.cell) for area in layout.named_metal.values())
+    given = polygonal([rf, other])
+    left_out = [area for area in named if not given.intersects(area.point_on_surface())]
+    other = joined([other, *left_out])
+    if other.is_empty or rf.is_empty:
+        raise ValueError(
+            f"{'ground' if other.is_empty else 'the rf'} is empty: it must have an area"
+        )
+    height = _null_height(layout, unshared)
+    overlap = polygonal(rf & other).buffer(-_HAIRLINE * height)
+    if not overlap.is_empty:
+        place = point_text(shapely.get_coordinates(overlap.point_on_surface())[0])
+        raise ValueError(f"the rf electrodes and ground overlap, for example at {place}")
+    return Gaps(rf, other, layout.cell, height)
+
+
+def _null_height(layout: Layout, field: Field) -> float:
+    """That of the lowest null at the sites, to two digits, so that their own does not matter."""
+    for factor in _GUESSES:
+        positions = layout.positions * (1, 1, factor)
+        if layout.cover is not None and positions[:, 2].max() >= layout.cover:
+            continue
+        guessed = layout.changed(sites=tuple(map(Site, positions, layout.curvatures)))
+        heights = site_traps(guessed, field).nulls[:, 2]
+        if not np.isnan(heights).all():
+            return float(f"{np.nanmin(heights):.2g}")
+    return float(layout.sizes.min())
+
+
+def _bare_notes(design: Design) -> Iterator[str]:
+    gaps = design.workings.gaps
+    if gaps is None:
+        return
+    place = gaps.bare_place(design.layout.positions[:, :2])
+    if place is not None:
+        yield (
+            f"The bare area at {point_text(place)} is wider than {WIDEST_GAP * gaps.height:.3g}, "
+            "half the null's height. It is too wide for a gap, and counts as ground; so does any "
+            "other like it. If metal lies there, add it to `ground`."
+        )
 
 
 def _measured(
