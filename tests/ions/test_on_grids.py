@@ -167,7 +167,9 @@ def test_a_soft_axis_is_as_wrong_as_the_point_says():
     missed = 1 - wanted / point.secular[0, 0]
     said = float(repr(point).split("is uncertain by ")[1].split(" %")[0]) / 100
     assert missed > 0.3 and said == pytest.approx(missed, rel=0.1)
-    assert "may not confine at all" in repr(rounded_well(1.5))
+    vague = rounded_well(1.5)
+    assert "may not confine at all" in repr(vague) and point.holds.all()
+    assert not vague.holds.any() and "cannot tell" in vague.problems[0]
 
 
 @cache

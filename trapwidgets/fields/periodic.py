@@ -176,20 +176,23 @@ class PeriodicField(SurfaceField):
         k = series.k[:count]
         z = points[:, 2:]
 
-        def decayed(distance: Array) -> Array:
-            decay = np.exp(-distance * k)
+        def decayed(distance: Array, count: int) -> Array:
+            decay = np.exp(-distance * k[:count])
             if is_vertical:
-                terms = phases.view(float).T * factors
+                terms = phases[:, :count].view(float).T * factors[: 2 * count]
                 of_real_parts = terms[::2]
                 of_imaginary_parts = terms[1::2]
                 return decay @ (of_real_parts + of_imaginary_parts)
-            return (phases * decay).view(float) @ factors
+            return (phases[:, :count] * decay).view(float) @ factors[: 2 * count]
 
         if self.cover is None:
-            values = decayed(z)
+            values = decayed(z, count)
         else:
-            phases /= -np.expm1(-2 * k * self.cover)
-            values = decayed(z) - decayed(2 * self.cover - z) * parities(names)
+            # The image is far away. Its short waves would only be slow, subnormal numbers.
+            to_image = 2 * self.cover - z
+            of_image = int(k.searchsorted(self.leading + self._foldings / to_image.min()))
+            phases[:, :of_image] /= -np.expm1(-2 * k[:of_image] * self.cover)
+            values = decayed(z, count) - decayed(to_image, of_image) * parities(names)
         mean = series.amplitudes[series.waves.zero].real
         changed_by_mean = ("",) if self.cover is None else ("", "z")
         for name in changed_by_mean:

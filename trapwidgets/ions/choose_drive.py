@@ -10,15 +10,14 @@ from typing import Any, Self
 import numpy as np
 
 from trapwidgets.checks import Array, finite_array, positive
-from trapwidgets.curvature import has_null, is_too_soft
+from trapwidgets.curvature import has_null
 from trapwidgets.design import Design, checked_design
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.ions.problems import USUAL_Q
 from trapwidgets.layouts.site import Site
 from trapwidgets.progress import tick, working_on
 from trapwidgets.solve.optimize import optimize
-from trapwidgets.traps.depth import ways_out
-from trapwidgets.traps.spurious import find_spurious
+from trapwidgets.traps.bias import clearing, most_barriers, site_limits
 from trapwidgets.wording import quantity
 
 NO_CURE = " Try lower or fewer sites, or other trap shapes."
@@ -30,7 +29,6 @@ _REFINEMENTS = _Q_STEP**0.5, _Q_STEP**0.25  # the steps to either side of the be
 _WEIGHT_OF_Q = 0.05
 _WORTH_TRYING = 1.1  # times the best usable depth: a pseudopotential that deep may give more
 _WORTH_A_BIAS = 1.03  # the same for a bias
-_CLEAR = 1.05  # of the bias at which the last spurious null is just undone
 _FACTORS = (1.5, 2, 3, 5, 10, 30, 100)  # by which other sizes and voltages are tried
 _SIZES = 1e-7, 1e-3  # heights in metres that are worth suggesting
 _LOWER = (0.85, 0.7, 0.55, 0.4, 0.25)  # the same for heights
@@ -203,8 +201,9 @@ class DriveSearch:
     ) -> OperatingPoint | None:
         """That drive with the first of the biases that holds the ions, and lowers no barrier."""
         for bias in biases:
-            most = _most_depth(unbiased, bias)
-            if best.holds.all() and most < _WORTH_A_BIAS * _usable_depth(best):
+            most_depth, most_barrier = _bounds(unbiased, bias)
+            gains_little = best.holds.all() and most_depth < _WORTH_A_BIAS * _usable_depth(best)
+            if gains_little or most_barrier < plain.barrier.min():
                 continue
             point = self._at(unbiased.voltage, unbiased.frequency, bias)
             tick()
@@ -280,45 +279,26 @@ def _biases(unbiased: OperatingPoint, sign: int, plain: OperatingPoint) -> list[
     return [float(step * most * limit) for step in _BIAS_STEPS] if most > 0 else []
 
 
-def _most_depth(unbiased: OperatingPoint, bias: float) -> float:
-    """A bound in eV on the depth with this bias, which takes no search: any way out gives one."""
+def _bounds(unbiased: OperatingPoint, bias: float) -> Array:
+    """The most that the depth and the barrier can be with this bias, in eV. It takes no search."""
     if unbiased.confinement.is_static or not unbiased.design.layout.planar:
-        return np.inf
+        return np.full(2, np.inf)
     per_volt = unbiased.drive.charge / unbiased.drive.energy
-    rises = [
-        (levels + per_volt * bias * potentials).max()
-        for levels, potentials in ways_out(unbiased.design)
-    ]
-    return float(unbiased.electronvolts(rises).min(initial=np.inf))
+    return unbiased.electronvolts([*most_barriers(unbiased.design, per_volt * bias)])
 
 
 def _is_heated(point: OperatingPoint) -> bool:
     return bool(_WORTH_TRYING * _usable_depth(point) < point.depth.min())
 
 
-def _undoing(point: OperatingPoint, nulls: Array) -> Array:
-    """For nulls (T, 3), the negative and the positive bias (2, T) that undo each, in volts."""
-    curvatures = np.linalg.eigvalsh(point.design.field.hessian(nulls))
-    curvatures[is_too_soft(curvatures)] = np.nan  # a line's own axis
-    limits = -2 * curvatures * point.drive.energy / point.drive.charge
-    below, above = (
-        np.where(sign * limits > 0, sign * limits, np.inf).min(axis=1) for sign in (-1, 1)
-    )
-    return np.array([-below, above])
-
-
 def bias_limits(point: OperatingPoint) -> list[float]:
     """The bias of each sign, in volts, at which the first site loses an axis."""
-    below, above = _undoing(point, point.design.nulls[has_null(point.design)])
-    return [float(below.max()), float(above.min())]
+    return sorted((site_limits(point.design) * point.drive.energy / point.drive.charge).tolist())
 
 
 def clearing_bias(point: OperatingPoint) -> tuple[float, float] | None:
-    """The gentlest bias that undoes all spurious nulls and no site, and its share of the limit."""
-    nulls = np.reshape([trap.position for trap in find_spurious(point.design)], (-1, 3))
-    if not len(nulls) or not has_null(point.design).any():
+    """The gentlest bias in volts that undoes only spurious nulls, and its share of the limit."""
+    if not (found := clearing(point.design)):
         return None
-    limits = np.array(bias_limits(point))
-    shares = _CLEAR * (_undoing(point, nulls) / limits[:, None]).max(axis=1)
-    best = shares.argmin()
-    return (float(shares[best] * limits[best]), float(shares[best])) if shares[best] < 1 else None
+    bias, share = found
+    return bias * point.drive.energy / point.drive.charge, share

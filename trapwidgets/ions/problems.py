@@ -23,9 +23,6 @@ _LARGER = (
 def problems_of(point: OperatingPoint) -> tuple[str, ...]:
     """A sentence or two for each way in which some sites fail."""
     verdict = point.verdict
-    is_unknown = verdict.shallow.copy()
-    if is_unknown.any():  # the barriers take a search
-        is_unknown &= np.isnan(point.barrier)
     kinds = (
         (verdict.no_null, _no_null),
         (verdict.pushed_out, _pushed_out),
@@ -36,8 +33,7 @@ def problems_of(point: OperatingPoint) -> tuple[str, ...]:
         (verdict.buckling, _buckling),
         (verdict.crowded, _crowded),
         (verdict.heated, _heated),
-        (is_unknown, _unknown),
-        (verdict.shallow & ~is_unknown, _shallow),
+        (verdict.shallow, _shallow),
     )
     certain = [(mask & ~verdict.cut_off, describe) for mask, describe in kinds]
     uncertain = [
@@ -45,6 +41,8 @@ def problems_of(point: OperatingPoint) -> tuple[str, ...]:
         (verdict.cut_off & verdict.pushed_out, _well_beyond),
         (verdict.cut_off & verdict.expelled, _pulled_beyond),
         (verdict.cut_off & verdict.shallow, _barrier_beyond),
+        (verdict.missing, _missing),
+        (verdict.vague, _vague),
     ]
     failing = [(np.flatnonzero(mask), describe) for mask, describe in certain + uncertain]
     return tuple(
@@ -235,8 +233,20 @@ def _heated(point: OperatingPoint, sites: Array) -> str:
     )
 
 
-def _unknown(point: OperatingPoint, sites: Array) -> str:
-    return "no saddle was found around the well, so its barrier is unknown."
+def _missing(point: OperatingPoint, sites: Array) -> str:
+    figure = "barrier" if np.isnan(point.barrier[sites]).any() else "depth"
+    return (
+        f"cannot tell whether it holds. No saddle was found around the well, so its {figure} is "
+        "unknown. Try it with point.trajectory."
+    )
+
+
+def _vague(point: OperatingPoint, sites: Array) -> str:
+    return (
+        "cannot tell whether it holds. The grids' errors are as large as the confinement along "
+        f"{direction_text(point.axes[sites[0], 0])}. Export more digits or a finer mesh, or "
+        "confine more strongly along that axis."
+    )
 
 
 def _shallow(point: OperatingPoint, sites: Array) -> str:

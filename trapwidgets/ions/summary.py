@@ -11,7 +11,7 @@ from trapwidgets.curvature import has_null, is_linear
 from trapwidgets.ions.traps import Traps
 from trapwidgets.ions.uncertainty import frequency_doubt
 from trapwidgets.traps.confinement import PART_OF_SITE
-from trapwidgets.wording import number, percent, point_text, quantity, sites_text
+from trapwidgets.wording import counted, number, percent, point_text, quantity, sites_text
 
 if TYPE_CHECKING:
     from trapwidgets.ions.operating_point import OperatingPoint
@@ -20,6 +20,7 @@ _SMALLER = 0.99  # of a depth: what is lower is another pass
 _ADIABATIC_Q = 0.4
 _RESONANT_Q = 0.5
 _LOADING = 0.01  # eV
+_NAMED = 4  # spurious traps
 _MOVED = 0.1  # heights
 _NIL = 1e-6  # of a trap's highest frequency
 _NO_FIELD = 1e-3  # V/m: less is not worth a word
@@ -29,7 +30,8 @@ _NO_MOTION = 1e-10  # m
 def operating_text(point: OperatingPoint) -> str:
     """All of it, with a line for each site."""
     sites = [f"site {site}: {_site_text(point, site)}" for site in range(len(point))]
-    lines = [*point.problems, _settings_text(point), *sites, *_hard_to_load(point), *caveats(point)]
+    remarks = [*_rivals(point), *_hard_to_load(point), *caveats(point)]
+    lines = [*point.problems, _settings_text(point), *sites, *remarks]
     return "\n".join(lines)
 
 
@@ -87,7 +89,7 @@ def _site_text(point: OperatingPoint, site: int) -> str:
     if not point.stable[site]:
         return ", ".join([*figures, "unstable"])
 
-    depth = quantity(point.depth[site], "eV")
+    depth = "unknown" if np.isnan(point.depth[site]) else quantity(point.depth[site], "eV")
     if is_heated(point)[site]:
         figures.append(f"usable depth {quantity(point.usable_depth[site], 'eV')}")
         figures.append(f"adiabatic depth {depth}")
@@ -98,9 +100,35 @@ def _site_text(point: OperatingPoint, site: int) -> str:
         figures.append(f"barrier {quantity(barrier, 'eV')}")
     if is_cut_off:
         figures.append("the grid is too small to tell whether it holds")
+    elif point.verdict.undecided[site]:
+        figures.append("cannot tell whether it holds")
     else:
         figures.append("holds" if point.holds[site] else "does NOT hold")
     return ", ".join(figures)
+
+
+def _rivals(point: OperatingPoint) -> list[str]:
+    """Names the spurious traps that could hold an ion, from the deepest on."""
+    if not point.stable.any():
+        return []
+    traps = point.spurious
+    depths = traps.usable_depth
+    holding = [
+        i for i in np.argsort(-depths) if traps.stable[i] and not depths[i] <= point.verdict.needed
+    ]
+    if not holding:
+        return []
+    named = [
+        f"{point_text(traps.positions[index])}, {_depth_text(depths[index])}"
+        for index in holding[:_NAMED]
+    ]
+    more = f"; and {len(holding) - _NAMED} more" if len(holding) > _NAMED else ""
+    count = counted(len(holding), "spurious trap")
+    return [f"{count} could hold an ion too: at {'; at '.join(named)}{more}."]
+
+
+def _depth_text(depth: float) -> str:
+    return "of unknown depth" if np.isnan(depth) else f"{quantity(depth, 'eV', 2)} deep"
 
 
 def _headline(point: OperatingPoint) -> str:
@@ -158,7 +186,7 @@ def caveats(point: OperatingPoint) -> list[str]:
     """What the figures leave out, and where they are only approximate."""
     layout = point.design.layout
     sentences = []
-    if doubt := frequency_doubt(point.confinement):
+    if doubt := frequency_doubt(point.confinement).sentence:
         sentences.append(doubt)
     lacks_images = point.images and not layout.planar
     if lacks_images:

@@ -1,11 +1,12 @@
 """The errors of grids, carried through to frequencies and voltages."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from trapwidgets.cautions import caution
 from trapwidgets.checks import Array
 from trapwidgets.curvature import has_null
 from trapwidgets.fields.accuracy import GOOD_ENOUGH, MAX_UNCERTAINTY
@@ -25,12 +26,19 @@ def plus_minus(share: float) -> str:
 
 def check_frequencies(confinement: Confinement) -> None:
     """Refuse traps that their grids leave uncertain, and warn where only a soft axis is."""
-    if doubt := frequency_doubt(confinement):
-        warnings.warn(doubt, stacklevel=4)
+    if doubt := frequency_doubt(confinement).sentence:
+        caution(doubt, stacklevel=4)
 
 
-def frequency_doubt(confinement: Confinement) -> str:
-    """A sentence on the least certain frequency; nothing if all are good enough.
+class Doubt(NamedTuple):
+    """A sentence on the least certain frequency, and the sites with one that may as well be 0."""
+
+    sentence: str = ""
+    unconfined: tuple[int, ...] = ()
+
+
+def frequency_doubt(confinement: Confinement) -> Doubt:
+    """What the grids' errors do to the frequencies; nothing if all are good enough.
 
     Raises:
         ValueError: if even a site's highest frequency is too uncertain.
@@ -42,7 +50,7 @@ def frequency_doubt(confinement: Confinement) -> str:
     rf_errors = hessians_of(design.field.errors(places))
     static_errors = hessians_of(static.errors(places)) if static else np.zeros_like(rf_errors)
     if not (rf_errors.any() or static_errors.any()):
-        return ""
+        return Doubt()
     # The energy's Hessian is 2 H² of the rf, plus that of the static potential.
     rf_errors = rf_errors @ design.field.hessian(places)
     rf_errors = 2 * (rf_errors + rf_errors.mT)
@@ -61,7 +69,7 @@ def frequency_doubt(confinement: Confinement) -> str:
     lines = np.flatnonzero(confinement.lines[sites])
     of_each[lines, sizes[lines].argmin(axis=1)] = 0  # along a line there is no frequency
     if of_each.max() <= GOOD_ENOUGH:
-        return ""
+        return Doubt()
 
     is_refused = of_highest.max() > MAX_UNCERTAINTY
     shares = of_highest if is_refused else of_each
@@ -77,7 +85,10 @@ def frequency_doubt(confinement: Confinement) -> str:
             f"and the limit is {percent(MAX_UNCERTAINTY)}: {cause}"
         )
     amount = percent(share) if share < 1 else "its whole size, so that axis may not confine at all"
-    return f"A frequency of site {sites[index]} is uncertain by {amount}: {cause}."
+    return Doubt(
+        f"A frequency of site {sites[index]} is uncertain by {amount}: {cause}.",
+        unconfined=tuple(sites[of_each.max(axis=1) >= 1].tolist()),
+    )
 
 
 def _of_frequency(errors: Array, curvatures: Array) -> Array:

@@ -13,6 +13,7 @@ from trapwidgets.curvature import has_null, is_linear
 from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.crowding import crowded_barriers
 from trapwidgets.ions.equilibrium import Ions, zone_mesh
+from trapwidgets.ions.uncertainty import frequency_doubt
 from trapwidgets.traps.static_confinement import ALONG_A_LINE
 
 if TYPE_CHECKING:
@@ -37,7 +38,10 @@ class Verdict:
         buckling: a wave through the lattice grows.
         crowded: they leave less than is needed, namely `crowded_barrier`, in eV.
         cut_off: one of these failures may be only that the grids, or the `bounds`, end too soon.
-        fails: the site neither holds its ion nor is cut off.
+        missing: nothing fails, but the depth or the barrier was not found.
+        vague: nothing fails, but the grids' errors are as large as the weakest confinement.
+        undecided: one of those three, so that there is no telling.
+        fails: the site neither holds its ion nor is undecided.
     """
 
     def __init__(self, point: OperatingPoint) -> None:
@@ -55,8 +59,10 @@ class Verdict:
         self.needed = THERMAL_MARGIN * constants.k * point.temperature / constants.e
         self.shallow = np.zeros(len(point), bool)
         self.heated = np.zeros(len(point), bool)
+        is_missing = np.zeros(len(point), bool)
         if resting.any():
-            self.shallow = resting & ~(point.barrier > self.needed)
+            is_missing = np.isnan(point.barrier + point.depth + point.usable_depth)
+            self.shallow = resting & (point.barrier <= self.needed)
             self.heated = resting & ~self.shallow & (point.usable_depth <= self.needed)
 
         coulomb = Coulomb.among(layout, point.images and layout.planar)
@@ -67,9 +73,13 @@ class Verdict:
         self._fill(point, resting)
         self.crowded = ~self.shallow & (self.crowded_barrier <= self.needed)
         failing = self.shallow | self.heated | self.expelled | self.buckling | self.crowded
-        self.holds = resting & ~failing
+        is_vague = np.isin(np.arange(len(point)), frequency_doubt(confinement).unconfined)
+        self.missing = resting & ~failing & is_missing
+        self.vague = resting & ~failing & is_vague
+        self.holds = resting & ~(failing | self.missing | self.vague)
         self.cut_off = self._cut_off(point)
-        self.fails = ~self.holds & ~self.cut_off
+        self.undecided = self.cut_off | self.missing | self.vague
+        self.fails = ~self.holds & ~self.undecided
 
     def _cut_off(self, point: OperatingPoint) -> Array:
         layout = point.design.layout

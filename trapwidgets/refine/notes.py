@@ -4,9 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from trapwidgets.design import Deepening, Design, Rule, Suppression, Trap
+from trapwidgets.curvature import has_null
+from trapwidgets.design import Deepening, Design, Rule, Suppression, Trap, remembered
+from trapwidgets.traps.bias import clearing
+from trapwidgets.traps.confinement import Confinement
 from trapwidgets.traps.spurious import relative_depths
-from trapwidgets.wording import percent, point_text
+from trapwidgets.traps.static_confinement import StaticConfinement
+from trapwidgets.wording import counted, percent, point_text
 
 
 def report_notes(design: Design) -> list[str]:
@@ -62,6 +66,7 @@ def suppression_notes(report: Suppression, design: Design) -> list[str]:
         notes.append(f"Removing minima cost {100 * report.cost:.2g} % of κ.")
     if report.remaining:
         notes.append(f"Spurious nulls remain at {places(report.remaining)}.")
+        notes.append(_bias_note(design))
     if report.minima:
         notes.append(
             f"Dimples, minima that are not nulls, lie at {places(report.minima)}. The deepest is "
@@ -69,3 +74,27 @@ def suppression_notes(report: Suppression, design: Design) -> list[str]:
             "the shallowest site."
         )
     return notes
+
+
+@remembered
+def _bias_note(design: Design) -> str:
+    """Whether a bias would empty the spurious nulls, and its price, for any ion and drive."""
+    if not (found := clearing(design)):
+        return "A bias on the rf metal would undo a site before it empties them all."
+    bias, share = found
+    no_stray = np.zeros(design.nulls.shape)
+    plain, biased = Confinement(design), StaticConfinement(design, bias, None, None, no_stray)
+    before, after = (
+        np.min([each.escape(well).rise for well in each.numbers if well >= 0])
+        for each in (plain, biased)
+    )
+    hessians = design.field.hessian(design.nulls[has_null(design)])
+    per_q_and_volt = bias / (8 * np.abs(np.linalg.eigvalsh(hessians)).max())
+    depth = "" if np.isnan(after / before) else f", and the depth to {after / before:.2g} times"
+    dimples, _ = biased.dimples()
+    left = f" It leaves {counted(len(dimples), 'well')} off the nulls." if len(dimples) else ""
+    return (
+        f"For a positive ion, a bias of {per_q_and_volt:+.2g} × q × U_rf on the rf metal would "
+        f"empty them. It takes a site's frequency to {np.sqrt(1 - share):.2g} times its "
+        f"value{depth}.{left}"
+    )

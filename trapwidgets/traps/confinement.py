@@ -10,7 +10,7 @@ from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
 from trapwidgets.curvature import has_null, is_linear
 from trapwidgets.design import Design, remembered
-from trapwidgets.traps.depth import null_depth, rf_wells
+from trapwidgets.traps.depth import line_wells, null_depth, rf_wells, size_near
 from trapwidgets.traps.energy import Energy, Pseudopotential
 from trapwidgets.traps.heating import heating_levels
 from trapwidgets.traps.newton import softest_axes
@@ -85,7 +85,9 @@ class Confinement:
         return int(sites[0]) if len(sites) and well >= 0 else None
 
     def is_line(self, well: int) -> bool:
-        return well in self.numbers[self.lines]
+        if self.is_static or well <= self.numbers.max():
+            return well in self.numbers[self.lines]
+        return well in line_wells(self.design)
 
     def within_site(self, well: int) -> list[int]:
         """The other wells found so far that count as part of this one, if it is a site's."""
@@ -169,10 +171,11 @@ class Confinement:
         return np.clip(levels - bottoms, 0, depths)
 
     def _way_across_line(self, well: int, hot_from: float | None = None) -> Pass:
-        site = int((self.numbers == well).argmax())
-        bottom = self.positions[site]
+        site = self.site_of(well)
+        bottom = self.wells.bottoms[well] if site is None else self.positions[site]
+        size = size_near(self.design.layout, bottom)
         (axis,) = softest_axes(self.design.field.hessian(bottom[None]))
-        return radial_escape(self.energy, bottom, axis, self.design.layout.sizes[site], hot_from)
+        return radial_escape(self.energy, bottom, axis, size, hot_from)
 
 
 @remembered

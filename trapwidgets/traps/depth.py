@@ -7,11 +7,12 @@ import numpy as np
 
 from trapwidgets.cells import nearest_copies
 from trapwidgets.checks import Array, read_only
-from trapwidgets.curvature import has_null, is_linear
+from trapwidgets.curvature import Kind, has_null, kind_of
 from trapwidgets.design import Design, checked_design, remembered
 from trapwidgets.errors import NoDepth
-from trapwidgets.fields.base import GRADIENT
+from trapwidgets.layouts.base import Layout
 from trapwidgets.traps.energy import Pseudopotential
+from trapwidgets.traps.lines import are_in_line
 from trapwidgets.traps.newton import softest_axes
 from trapwidgets.traps.nulls import survey
 from trapwidgets.traps.radial import radial_escape
@@ -22,8 +23,6 @@ _USUAL_DEPTH = 0.15  # of (curvature × height)²: most barriers are lower
 _ON_A_LINE = 1e-4  # of the depth: two nulls with less between them lie on one line of nulls
 _EQUALLY_NEAR = 1.01
 _SAME = 1e-3  # heights
-_FAR_ABOVE = 300  # heights
-_ON_A_WAY = 150  # points
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +60,16 @@ def above(nulls: Array) -> Array:
     return np.vstack([nulls * [1, 1, 1.4], nulls * [1, 1, 1.9]])
 
 
-def _nulls(design: Design) -> Array:
+def all_nulls(design: Design) -> Array:
     """The sites' nulls, then the spurious ones."""
     wanted = design.nulls[has_null(design)]
     return np.vstack([wanted, *(trap.position for trap in survey(design).spurious)])
+
+
+def line_wells(design: Design) -> Array:
+    """The numbers of those nulls that stand for a line."""
+    kappas = [*design.kappa[has_null(design)], *(trap.kappa for trap in survey(design).spurious)]
+    return np.flatnonzero(kind_of(np.array(kappas)) == Kind.LINEAR)
 
 
 @remembered
@@ -76,7 +81,7 @@ def rf_wells(design: Design) -> Wells:
     hints = np.vstack([above(wanted), *(held * _HELD)])
     stiffest = np.abs(np.linalg.eigvalsh(design.field.hessian(wanted))).max(initial=0)
     ceiling = _USUAL_DEPTH * (design.layout.sizes.min() * stiffest) ** 2 or np.inf
-    return Wells(Pseudopotential.of(design), _nulls(design), hints, ceiling)
+    return Wells(Pseudopotential.of(design), all_nulls(design), hints, ceiling)
 
 
 def trap_depth(design: Design) -> list[Depth]:
@@ -90,27 +95,13 @@ def trap_depth(design: Design) -> list[Depth]:
 
 
 @remembered
-def ways_out(design: Design) -> list[tuple[Array, Array]]:
-    """|∇Φ|² and Φ, relative to each site, along its way straight up to the cover or far away."""
-    layout = design.layout
-    nulls = design.nulls[has_null(design)]
-    ways = []
-    for null in nulls[survey(design).grid.one_of_each_orbit(nulls)]:
-        line = np.tile(null, (_ON_A_WAY, 1))
-        line[:, 2] = np.geomspace(null[2], layout.cover or _FAR_ABOVE * null[2], _ON_A_WAY)
-        values = design.field.quick.at(line, ("", *GRADIENT))
-        ways.append(((values[:, 1:] ** 2).sum(axis=1), values[:, 0] - values[0, 0]))
-    return ways
-
-
-@remembered
 def _depths_so_far(design: Design) -> dict[int, Depth]:
     return {}
 
 
 def null_depth(design: Design, well: int) -> Depth:
     """The depth of a null, numbered as in `rf_wells`; NaN if no saddle is found."""
-    if well in np.flatnonzero(is_linear(design)[has_null(design)]):
+    if well in line_wells(design):
         return _radial_depth(design, well)
     wells = rf_wells(design)
     leader, member = wells.leader_of(well)
@@ -163,10 +154,10 @@ def _point_depth(design: Design, wells: Wells, well: int) -> Depth:
 def _radial_depth(design: Design, well: int) -> Depth:
     layout = design.layout
     energy = Pseudopotential.of(design)
-    nulls = _nulls(design)
+    nulls = all_nulls(design)
     null = nulls[well]
     (axis,) = softest_axes(design.field.hessian(null[None]))
-    height = layout.sizes[has_null(design)][well]
+    height = size_near(layout, null)
     way = radial_escape(energy, null, axis, height)
     (bottom,) = energy.levels(null[None])
     to_eta = float(layout.length_at(null)) ** 2
@@ -179,7 +170,17 @@ def _radial_depth(design: Design, well: int) -> Depth:
     top, straight = energy.top(null, places[0])
     if straight - bottom < _ON_A_LINE * way.level:
         return replace(depth, barrier=(straight - bottom) * to_eta, barrier_saddle=top)
-    return depth
+    if are_in_line(design.field, null, places[0], height):
+        return depth
+    hop = radial_escape(energy, null, axis, height, to=places[0])
+    if hop.on_wall:  # it lies no higher than the way there
+        return depth
+    return replace(depth, barrier=float((hop.level - bottom) * to_eta), barrier_saddle=hop.position)
+
+
+def size_near(layout: Layout, point: Array) -> float:
+    """The height, or other size, of the site that is nearest to a point."""
+    return float(layout.sizes[np.linalg.norm(layout.positions - point, axis=1).argmin()])
 
 
 def _nearest(nulls: Array, own: int, cell: Array | None) -> tuple[Array, Array]:

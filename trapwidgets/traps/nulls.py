@@ -10,6 +10,7 @@ from trapwidgets.curvature import LINEAR, has_null, is_linear, kappa_of, softnes
 from trapwidgets.design import Design, Trap, remembered, strengths
 from trapwidgets.errors import NoPolygons
 from trapwidgets.fields.base import Field
+from trapwidgets.traps.lines import lines_beside
 from trapwidgets.traps.newton import converge, distinct, local_minima, softest_axes, zero_seeds
 from trapwidgets.traps.search_grid import SearchGrid, Slab
 from trapwidgets.traps.site_traps import valley_floors
@@ -84,9 +85,15 @@ def _searched(design: Design, field: Field) -> Survey:
         found = np.vstack([found, fresh])
         seeds = np.empty((0, 3))
 
-    found = grid.into_cell(found[np.argsort(found[:, 2])])
+    on_lines = is_linear(design)
+    lines = lines_beside(field, grid, design.nulls[on_lines], design.layout.sizes[on_lines])
+    lines = lines[softness(field.hessian(lines)) <= least_softness(design)]  # others are found
     kappas = kappa_of(field.hessian(found), design.layout.length_at(found))
-    return Survey(field, grid, gradients, tuple(map(Trap, found, kappas.tolist())))
+    traps = [
+        *map(Trap, grid.into_cell(found), kappas.tolist()),
+        *(Trap(point, 0.0) for point in grid.into_cell(lines)),
+    ]
+    return Survey(field, grid, gradients, tuple(sorted(traps, key=lambda trap: trap.position[2])))
 
 
 def _new_nulls(design: Design, field: Field, grid: SearchGrid, seeds: Array, known: Array) -> Array:

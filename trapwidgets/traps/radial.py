@@ -6,32 +6,34 @@ import numpy as np
 from scipy import ndimage
 
 from trapwidgets.checks import Array
-from trapwidgets.geometry import graded_axis
 from trapwidgets.traps.energy import Energy
 from trapwidgets.traps.heating import steepness
+from trapwidgets.traps.lines import FINEST, GROWTH, REACH, cross_section
 from trapwidgets.traps.newton import converge, in_plane
 from trapwidgets.traps.passes import FAR, End, Pass
 from trapwidgets.traps.search_grid import SearchGrid
 
-_REACH = 8  # heights from the line, well beyond any saddle
-_FINEST = 0.1  # heights between the nodes near the line
-_GROWTH = 0.15  # of the distance from the line: the spacing further out
 _GRID_ERROR = 0.3  # of the barrier: a saddle further from the flood's level is another one
 
 
 def radial_escape(
-    energy: Energy, bottom: Array, axis: Array, size: float, hot_from: float | None = None
+    energy: Energy,
+    bottom: Array,
+    axis: Array,
+    size: float,
+    hot_from: float | None = None,
+    to: Array | None = None,
 ) -> Pass:
     """The lowest way out in the plane through `bottom` across the unit vector `axis`.
 
     A line of nulls is round in that plane, so a flood on a grid finds the saddle. Places whose
-    steepness is above `hot_from` are ways out too.
+    steepness is above `hot_from` are ways out too. With `to`, only the way to that place counts.
     """
     grid = energy.grid
-    finest = min(_FINEST * size, grid.detail if grid.boxed else np.inf)
+    finest = min(FINEST * size, grid.detail if grid.boxed else np.inf)
     if hot_from is not None:  # no saddle is there to polish
         finest /= 10
-    points = _cross_section(bottom, axis, _REACH * size, finest)
+    points = cross_section(bottom, axis, REACH * size, finest)
     centre = (len(points) // 2, len(points) // 2)
     top_row = -1
 
@@ -44,6 +46,9 @@ def radial_escape(
     if hot_from is not None:
         is_exit[is_free] |= steepness(energy.rf.slope(points[is_free])) > hot_from
         is_exit[centre] = False
+    if to is not None:
+        distances = np.linalg.norm(points - to, axis=-1)
+        is_exit = is_free & (distances == distances[is_free].min())
     if grid.is_open:
         levels[top_row] = np.maximum(levels[top_row], energy.far)
 
@@ -55,24 +60,13 @@ def radial_escape(
         return on_grid
 
     seed = points[node][None]
-    spacing = np.maximum(finest, _GROWTH * np.linalg.norm(seed - bottom, axis=1))
+    spacing = np.maximum(finest, GROWTH * np.linalg.norm(seed - bottom, axis=1))
     saddle = converge(in_plane(energy.expansion, axis), seed, spacing, grid.limits, reach=6)
     if np.isnan(saddle).any() or grid.near_metal(saddle):
         return on_grid
     (exact,) = energy.levels(saddle)
     is_the_same = abs(exact - level) < _GRID_ERROR * (level - levels[centre])
     return Pass(saddle[0], exact, ends) if is_the_same else on_grid
-
-
-def _cross_section(centre: Array, axis: Array, reach: float, finest: float) -> Array:
-    """Nodes (N, N, 3) across `axis`, row by row from the lowest. The middle one is `centre`."""
-    is_upright = abs(axis[2]) >= 0.9
-    side = np.cross(axis, [0, 1, 0] if is_upright else [0, 0, 1])
-    side /= np.linalg.norm(side)
-    up = np.cross(side, axis)
-    outward = graded_axis(0, reach, np.zeros(1), finest, _GROWTH)
-    offsets = np.union1d(-outward, outward)
-    return centre + offsets[:, None, None] * up + offsets[:, None] * side
 
 
 def _is_free(grid: SearchGrid, points: Array) -> Array:

@@ -20,6 +20,7 @@ def find_spurious(design: Design, *, minima: bool = False) -> list[Trap]:
 
     The search starts at a quarter of the lowest site's height. Traps 10⁶ times weaker
     than the weakest site are left out, and so are nulls that an optimum's polygons lack.
+    Beside a linear trap, each other line of nulls is listed by one point, with κ = 0.
 
     Args:
         design: any design.

@@ -16,6 +16,7 @@ from trapwidgets.traps.confinement import Confinement, Way, numbered
 from trapwidgets.traps.depth import above
 from trapwidgets.traps.descent import descend
 from trapwidgets.traps.energy import Pseudopotential, WithStatic
+from trapwidgets.traps.lines import ring_through
 from trapwidgets.traps.newton import converge, in_plane, principal_axes
 from trapwidgets.traps.nulls import survey
 from trapwidgets.traps.search_grid import SearchGrid
@@ -65,6 +66,8 @@ class StaticConfinement(Confinement):
         self.positions = design.nulls.copy()
         self.lines = is_linear(design)
         for site in np.flatnonzero(has_null(design)).tolist():
+            if self.lines[site] and self._settled_on_ring(site):
+                continue
             self.lines[site] = self.lines[site] and self._is_level(site)
             self.positions[site] = self._resting_place(site)
         self.numbers = numbered(self._confined())
@@ -86,6 +89,37 @@ class StaticConfinement(Confinement):
         """The direction (P, 3) in which the rf confines least, at places (P, 3)."""
         softest, _, _ = principal_axes(self.design.field.hessian(places))
         return softest
+
+    def _settled_on_ring(self, site: int) -> bool:
+        """If the site's line is a ring, put its ion at the ring's lowest place, however far."""
+        if self._pushing is None:
+            return False
+        design = self.design
+        null = design.nulls[site]
+        limits = self.energy.grid.limits
+        ring = ring_through(design.field, self.energy.grid, null, design.layout.sizes[site])
+        if ring is None:
+            return False
+        size = min(design.layout.sizes[site], np.ptp(ring, axis=0).max() / 2)
+        levels = self._pushing.at(ring, [""])[:, 0]
+        self.lines[site] = (
+            np.ptp(levels) < _LEVEL * ((design.field.hessian(null) * size) ** 2).sum()
+        )
+        if self.lines[site]:
+            self.positions[site] = self._resting_place(site)
+            return True
+        start = ring[[levels.argmin()]]
+        (end,) = descend(self.energy, start, np.zeros((1, 3)), np.empty((0, 3)), ring)
+        self.positions[site] = np.nan
+        if not isinstance(end, int):
+            (place,) = converge(self.energy.expansion, end[None], np.array([size / 10]), limits)
+            to_nulls = np.linalg.norm(design.nulls - place, axis=1)
+            is_near = (
+                np.linalg.norm(ring - place, axis=1).min() <= SITE_REACH * design.layout.sizes[site]
+            )
+            if is_near and np.nanargmin(to_nulls) == site:
+                self.positions[site] = place
+        return True
 
     def _is_level(self, site: int) -> bool:
         """Whether the static fields leave the energy level along the rf's softest axis."""

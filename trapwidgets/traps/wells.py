@@ -210,6 +210,8 @@ class Wells:
         top = grid.high[2] * (2 if grid.is_open else 1)
         rises = np.append(0, np.geomspace(first, max(first, top - bottom[2]), 60))
         line = bottom + np.outer(rises, [0, 0, 1])
+        if grid.plateau:  # a static potential goes on changing up to the cover
+            line = np.vstack([line, (*bottom[:2], grid.cover)])
         levels = self.energy.levels(line)
 
         ends = End(well), End(FAR if grid.is_open else WALL)

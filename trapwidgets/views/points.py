@@ -39,7 +39,7 @@ def verdict_html(point: OperatingPoint) -> str:
         kind = "holds"
     elif point.verdict.fails.any():
         kind = "problem"
-    else:  # a grid is too small to tell
+    else:  # there is no telling
         kind = "unknown"
     look = f"margin:4px 0;padding:2px 8px;border-left:3px solid {_COLOURS[kind]}"
     sentences = point.problems or [good_news(point)]
@@ -57,12 +57,12 @@ def figures_table(point: OperatingPoint) -> str:
 
 def _site_rows(point: OperatingPoint) -> list[list[str]]:
     barriers = lower_barriers(point)
-    states = [point.holds, point.verdict.cut_off]
+    states = [point.holds, point.verdict.undecided]
     figures = np.column_stack([point.secular, point.usable_depth, barriers, *states])
     rows = []
     for site, name in _named_groups("site", figures).items():
         state = "holds" if point.holds[site] else "fails"
-        if point.verdict.cut_off[site]:
+        if point.verdict.undecided[site]:
             state = "unknown"
         rows.append(_row(name, point, site, state))
         if is_heated(point)[site]:
