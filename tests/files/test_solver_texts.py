@@ -191,3 +191,25 @@ def test_a_vtk_array_of_an_unknown_name_gets_a_warning(name, values):
     with pytest.warns(UserWarning, match=f"confirm that with array='{name}'"):
         tw.read_field(cloud)
     assert_allclose(tw.read_field(cloud, array=name).hessian((0, 0, 0)), HESSIAN, atol=1e-11)
+
+
+@pytest.mark.parametrize("name", ['Scalar data "Phi"', 'Vector data "E_Vector"'])
+@pytest.mark.parametrize("decimal", ".,")
+def test_an_ansys_export_without_its_points(check, name, decimal):
+    grid, _, *lines = ansys(name).splitlines()
+    values = "".join(f"{line.split(' ', 3)[-1]}\n" for line in lines).replace(".", decimal)
+    check(f"{grid}\n{name}\n{values}", "a.fld")
+    _, without_first = values.split("\n", 1)
+    with pytest.raises(ValueError, match="251 rows, where its header calls for 252"):
+        check(f"{grid}\n{name}\n{without_first}", "a.fld")
+
+
+@pytest.mark.parametrize("line", [9, 150, 250])
+@pytest.mark.parametrize("damage", ["1 2 3 x4", "1 2 3"])
+@pytest.mark.parametrize("name", ["a.fld", "a.csv"])
+def test_a_bad_row_is_named_by_its_line_in_the_file(check, name, damage, line):
+    lines = (ansys('Scalar data "Phi"') if name == "a.fld" else comsol("V (V)", VOLTS)).splitlines()
+    lines.insert(7, "")  # which an editor counts too
+    lines[line - 1] = damage if name == "a.fld" else damage.replace(" ", ",")
+    with pytest.raises(ValueError, match=rf"line {line}\b"):
+        check("\n".join(lines) + "\n", name)

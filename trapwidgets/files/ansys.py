@@ -10,7 +10,9 @@ from trapwidgets.files.number_rows import NUMBER, Text, check_rows
 from trapwidgets.files.tables import metres_in
 
 _GRID = re.compile(r"Min:\W*?\[(.*?)\]\W*Max:\W*?\[(.*?)\]\W*Grid\W+Size:\W*?\[(.*?)\]")
-_COLUMNS = re.compile(r'X\W+Y\W+Z\W+(Scalar|Vector)\W+data[\s,;]*"*([^"]+)')
+_COLUMNS = re.compile(
+    r'(X\W+Y\W+Z\W+|[]"]\W*|Unit:\W*\w+\W+)(Scalar|Vector)\W+data[\s,;]*"*([^"]+)'
+)
 _LENGTH = re.compile(rf"({NUMBER}) ?([^\W\d]*)")
 _OF_A_STEP = 0.01  # by which the points may miss what the header says
 
@@ -26,10 +28,11 @@ def read_ansys(text: Text) -> Nodes:
     columns = _COLUMNS.search(header)
     if not columns:
         raise ValueError(
-            "its columns are not X, Y, Z and real scalar or vector data. "
-            "Export the real part on a Cartesian grid, with the points included."
+            "its columns are not real scalar or vector data, with or without X, Y, Z. "
+            "Export the real part on a Cartesian grid."
         )
-    kind, name = columns.groups()
+    before, kind, name = columns.groups()
+    has_points = before.startswith("X")
     low, high, step = _GRID.findall(header)[0]
     spacing = _lengths(step)
     with np.errstate(all="ignore"):
@@ -40,10 +43,14 @@ def read_ansys(text: Text) -> Nodes:
 
     table = text.table(text.lines, int(count))
     check_rows(len(table), int(count))
-    if table.shape[1] != (4 if kind == "Scalar" else 6):
+    if table.shape[1] != (1 if kind == "Scalar" else 3) + 3 * has_points:
         raise ValueError(f"its {table.shape[1]} columns do not fit {kind.lower()} data")
+    values = table[:, -1] if kind == "Scalar" else table[:, -3:]
+    if not has_points:  # z then varies fastest
+        corner = np.minimum(_lengths(low), _lengths(high))
+        points = corner + spacing * np.indices(steps.astype(int) + 1).reshape(3, -1).T
+        return Nodes(points, {name: values}, {}, 1, printed=True, may_be_cut=text.may_be_cut)
     points = table[:, :3]
-    values = table[:, 3] if kind == "Scalar" else table[:, 3:]
 
     # The rows are in metres, or in some versions in the unit of the header.
     _, unit_of_step = _LENGTH.findall(step)[0]

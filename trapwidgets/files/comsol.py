@@ -9,7 +9,7 @@ import numpy as np
 
 from trapwidgets.checks import Array
 from trapwidgets.files.nodes import MAX_NODES, Nodes, check_nodes
-from trapwidgets.files.number_rows import Text, check_rows, is_comment
+from trapwidgets.files.number_rows import Line, Text, check_rows, is_comment
 from trapwidgets.files.tables import metres_in
 
 _AXES = ("x", "y", "z")
@@ -144,7 +144,7 @@ def _taken_points(columns: dict[str, Array]) -> tuple[Array, str]:
 
 def _grid(text: Text) -> tuple[Array, dict[str, Array]]:
     """A line for each axis. Then each expression has a name, and a row for each y and z."""
-    x, y, z = (text.table([next(text.lines, "")], 1).ravel() for _ in _AXES)
+    x, y, z = (text.table([next(text.lines, Line())], 1).ravel() for _ in _AXES)
     check_nodes(len(x) * len(y) * len(z))
     rows = len(y) * len(z)
     columns = {}

@@ -6,10 +6,10 @@ They may have been saved again by a spreadsheet, with its separators, quotes and
 import csv
 import io
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
@@ -34,28 +34,45 @@ _NUMBER = re.compile(NUMBER)
 _NUMERIC = re.compile(r"[-+(.,]*\d|[-+]?(nan|inf)", re.I)  # how any kind of number starts
 
 
+class Line(str):
+    """A line that knows its `number` in the file, from 1."""
+
+    number = 0
+
+
 @dataclass(frozen=True)
 class Text:
     """The lines before the first row of numbers, and all further ones. None is empty."""
 
     header: list[str]
-    lines: Iterator[str]
+    lines: Iterator[Line]
     delimiter: str  # " " stands for any white space
     decimal: str  # "" if the first rows have only whole numbers, and so either mark will do
     remarks: frozenset[int]  # the columns that hold words, and are read as NaN
     may_be_cut: bool
 
-    def table(self, lines: Iterable[str], most: int) -> Array:
+    def table(self, lines: Iterable[Line], most: int) -> Array:
         """The numbers (R, C) in some of its lines, of which at most `most` + 1 are read."""
+        last = Line()
+
+        def followed() -> Iterator[Line]:
+            nonlocal last
+            for line in lines:
+                last = line
+                yield line
+
+        rows = filter(str.strip, self._plain(followed()))
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)  # of no rows at all
-                # With max_rows, numpy would take the memory for all that a header claims.
-                return np.loadtxt(islice(self._plain(lines), most + 1), ndmin=2, comments=None)
+            if (first := next(rows, None)) is None:  # numpy would warn of that
+                return np.empty((0, 1))
+            # With max_rows, numpy would take the memory for all that a header claims.
+            return np.loadtxt(chain([first], islice(rows, most)), ndmin=2, comments=None)
         except (ValueError, csv.Error) as error:
-            cause = str(error).split(";")[0]
+            # numpy counts rows of numbers, and stops at the first bad one.
+            cause = re.sub(r" at row \d+,?", "", str(error).split(";")[0]).rstrip(".")
             hint = ". Export the real part of complex values." if re.search(r"\di'", cause) else ""
-            raise ValueError(f"its data is cut short or damaged ({cause}){hint}") from None
+            place = f"in line {last.number} ({cause})"
+            raise ValueError(f"its data is cut short or damaged {place}{hint}") from None
 
     def _plain(self, lines: Iterable[str]) -> Iterator[str]:
         """Each row with spaces between its numbers, and with decimal points."""
@@ -98,9 +115,7 @@ def opened(path: Path) -> Iterator[Text]:
             header, first_rows = _start(lines)
             delimiter = _delimiter(first_rows[0])
             sample = {
-                line: _cells(row, delimiter)
-                for line, row in enumerate(first_rows, len(header) + 1)
-                if not is_comment(row)
+                row.number: _cells(row, delimiter) for row in first_rows if not is_comment(row)
             }
             yield Text(
                 header,
@@ -112,21 +127,23 @@ def opened(path: Path) -> Iterator[Text]:
             )
 
 
-def _lines(stream: io.TextIOWrapper, is_decoded: bool) -> Iterator[str]:
-    while line := stream.readline(_MAX_LINE):
+def _lines(stream: io.TextIOWrapper, is_decoded: bool) -> Iterator[Line]:
+    for place, line in enumerate(iter(partial(stream.readline, _MAX_LINE), ""), 1):
         if len(line) == _MAX_LINE:
-            raise ValueError(f"a line is beyond the limit of {_MAX_LINE:,} characters")
+            raise ValueError(f"line {place} is beyond the limit of {_MAX_LINE:,} characters")
         if not line.isascii():
             line = decoded(line.encode("utf-8" if is_decoded else "latin-1"), None)
         if line.strip(_PADDING) and not line.startswith(_FENCE):
-            yield line.strip()
+            kept = Line(line.strip())
+            kept.number = place
+            yield kept
 
 
-def _start(lines: Iterator[str]) -> tuple[list[str], list[str]]:
+def _start(lines: Iterator[Line]) -> tuple[list[str], list[Line]]:
     """The header, and the first lines after it."""
     header: list[str] = []
     for line in islice(lines, _MAX_HEADER):
-        if _is_row(line):
+        if _is_row(line) or (header and _is_lone_value(line, header[-1])):
             return header, [line, *islice(lines, _SAMPLE)]
         header.append(line)
     raise ValueError("it is cut short, or holds no rows of numbers")
@@ -141,12 +158,19 @@ def _is_row(line: str) -> bool:
     return all(are_numbers[:3]) or sum(are_numbers) > len(words) / 2
 
 
+def _is_lone_value(line: str, heading: str) -> bool:
+    """Whether a line is the first of an Ansys export of scalars without their points."""
+    return "Scalar" in heading and bool(_NUMBER.fullmatch(line.strip(_PADDING).replace(",", ".")))
+
+
 def is_comment(line: str) -> bool:
     """Whether a line starts as COMSOL's comments do, or as those of most other programs."""
     return line.startswith(("%", "# ", '"%', '"# '))
 
 
 def _delimiter(row: str) -> str:
+    if re.fullmatch(r"[-+]?\d+,[\deE+-]+", row):  # a lone value with a decimal comma
+        return " "
     row = re.sub(r'"[^"]*"', "0", row)
     for mark in ";|\t":
         if mark in row:
