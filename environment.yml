@@ -8,7 +8,7 @@ dependencies:
   - anywidget>=0.9.18
   - cachetools>=5.3
   - cloudpickle>=3.0
-  - contourpy>=1.2
+  - contourpy>=1.2.1
   - ezdxf>=1.3
   - highspy>=1.10
   - ipykernel>=6.29,!=7.0.0
@@ -18,9 +18,9 @@ dependencies:
   - matplotlib-base>=3.9
   - numba>=0.60
   - numpy>=2.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - psutil>=5.9
-  - pyvista>=0.45
+  - pyvista>=0.47
   - scipy>=1.14
   - shapely>=2.1
   - threadpoolctl>=3.5
@@ -31,3 +31,4 @@ dependencies:
   - pip:  # not every mirror of conda-forge has versions this new
       - gdstk>=1.0.2
       - periodictable>=2.0
+      - piqp>=0.6
