@@ -7,6 +7,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 import shapely
@@ -14,6 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from trapwidgets.fields import edge_sums
 from trapwidgets.fields.base import GRADIENT, HESSIAN
 from trapwidgets.fields.edges import Edges, outline_edges
 from trapwidgets.fields.planar import PlanarField, with_images
@@ -92,7 +94,7 @@ def test_what_is_compiled_is_kept_though_the_package_is_read_only(tmp_path):
     script = (
         "import numpy as np; from trapwidgets.fields.edge_sums import gradients as kernel;"
         "kernel(np.ones((5, 1)), np.ones((1, 3)), np.ones((10, 1)));"
-        "print(len(kernel.stats.cache_hits))"
+        "print(len(kernel.kernel.stats.cache_hits))"
     )
 
     def hits(home):
@@ -103,6 +105,31 @@ def test_what_is_compiled_is_kept_though_the_package_is_read_only(tmp_path):
 
     assert [hits(tmp_path / "home"), hits(tmp_path / "home")] == [0, 1]
     assert hits(tmp_path / "trapwidgets/__init__.py") == 0  # with nowhere to write, it still runs
+
+
+@pytest.mark.slow
+def test_a_cache_that_is_damaged_or_full_stops_nothing(tmp_path, monkeypatch):
+    def count(sums):
+        sums[0] += 1
+
+    def counted():
+        compiled, sums = edge_sums._Compiled(count), np.zeros(1)
+        compiled(sums)
+        compiled(sums)
+        return sums[0], len(compiled.kernel.stats.cache_hits)
+
+    def full(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert [counted(), counted()] == [(2, 0), (2, 1)]
+    (index,) = tmp_path.rglob("*.nbi")
+    for damage in b"", b"no pickle":
+        index.write_bytes(damage)
+        assert [counted(), counted(), counted()] == [(2, 0), (2, 0), (2, 1)]  # it heals
+    index.unlink()
+    monkeypatch.setattr(numba.core.caching.IndexDataCacheFile, "_open_for_write", full)
+    assert counted() == (2, 0)
 
 
 @pytest.mark.slow

@@ -37,6 +37,13 @@ def test_a_scheduler_that_the_user_started_is_used_and_kept():
     assert in_a_new_thread(work) == (ok, pytest.approx(3), ok)
 
 
+def test_the_user_may_start_a_scheduler_of_any_size_afterwards():
+    def work():
+        return highs.solve(two_patches()).scale, run_with(2)
+
+    assert in_a_new_thread(work) == (pytest.approx(3), highspy.HighsStatus.kOk)
+
+
 def test_solving_starts_no_workers(monkeypatch):
     sizes = []
 

@@ -15,6 +15,7 @@ Importing this module loads numba, so that is left until a polygon's field is ne
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -37,12 +38,28 @@ _ARCTAN = tuple(
 )
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """numba keeps its work beside this file, or else in the user's own folder of caches."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither can be written
-        return numba.njit(**_OPTIONS)(function)
+class _Compiled:
+    """numba keeps its work beside this file, or else in the user's own folder of caches.
+
+    Where that fails, each process compiles for itself.
+    """
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self._uncached = numba.njit(**_OPTIONS)(function)
+        self.kernel = self._uncached
+        with suppress(RuntimeError):  # there is no folder that can be written
+            self.kernel = numba.njit(cache=True, **_OPTIONS)(function)
+
+    def __call__(self, *arrays: Array) -> None:
+        kernel = self.kernel
+        try:
+            kernel(*arrays)
+        except Exception:  # a full disk, or a damaged pickle, which may raise anything
+            self.kernel = self._uncached
+            self.kernel(*arrays)
+            if not kernel.signatures:  # nothing was loaded
+                with suppress(OSError):
+                    kernel.recompile()  # empties the cache, for the next process to fill
 
 
 _inlined = numba.njit(inline="always", **_OPTIONS)
@@ -108,7 +125,7 @@ def _of_edge(edges: Array, edge: int, x: float, y: float, z: float) -> tuple[flo
     )
 
 
-@_compiled
+@_Compiled
 def potentials(edges: Array, points: Array, sums: Array) -> None:
     """Write Φ at points (P, 3) into row 0 of `sums` (10, P)."""
     for point in range(len(points)):
@@ -119,7 +136,7 @@ def potentials(edges: Array, points: Array, sums: Array) -> None:
         sums[0, point] = potential
 
 
-@_compiled
+@_Compiled
 def gradients(edges: Array, points: Array, sums: Array) -> None:
     """Write the gradient into rows 1 to 3."""
     for point in range(len(points)):
@@ -133,7 +150,7 @@ def gradients(edges: Array, points: Array, sums: Array) -> None:
         sums[1:4, point] = by_x, by_y, by_z
 
 
-@_compiled
+@_Compiled
 def gradients_and_hessians(edges: Array, points: Array, sums: Array) -> None:
     """Write the gradient and the Hessian into rows 1 to 9. Φ_zz is from Laplace's equation."""
     for point in range(len(points)):
@@ -152,7 +169,7 @@ def gradients_and_hessians(edges: Array, points: Array, sums: Array) -> None:
         sums[1:, point] = by_x, by_y, by_z, xx, xy, xz, yy, yz, -xx - yy
 
 
-@_compiled
+@_Compiled
 def piece_by_piece(edges: Array, owners: Array, point: Array, sums: Array) -> None:
     """Add all ten values at one point to `sums` (N, 10), by each edge's owner."""
     x, y, z = point
@@ -173,7 +190,7 @@ def piece_by_piece(edges: Array, owners: Array, point: Array, sums: Array) -> No
             sums[owner, 9] -= terms[4, index] + terms[7, index]
 
 
-@_compiled
+@_Compiled
 def speck_by_speck(sources: Array, point: Array, sums: Array) -> None:
     """Add x, y, z, xx, xy, xz, yy and yz to `sums` (8, S), for specks at `sources` (G, S, 2).
 

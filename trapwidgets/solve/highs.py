@@ -202,12 +202,15 @@ def _model(program: Program, matrix: Array, gain: Array, method: str) -> highspy
 
 
 def _run(highs: highspy.Highs) -> HighsStatus:
-    """Solve, also in a thread in which the user's own program has used HiGHS before."""
+    """Solve, in a thread in which the user's own program may use HiGHS before or after.
+
+    The first run in a thread fixes the size of its scheduler, and no other size is then accepted.
+    """
     status = highs.run()
     if status == HighsStatus.kError and highs.getModelStatus() == HighsModelStatus.kNotset:
-        # The first run in a thread fixes the size of its scheduler, and no other is accepted.
-        _set_option(highs, "threads", _AS_STARTED)
-        status = highs.run()
+        _set_option(highs, "threads", _AS_STARTED)  # the scheduler is the user's, and stays
+        return highs.run()
+    highspy.Highs.resetGlobalScheduler(False)  # that of this thread, despite the name
     return status
 
 

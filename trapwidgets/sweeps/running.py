@@ -4,8 +4,9 @@ import os
 import time
 from collections import defaultdict, deque
 from collections.abc import Generator, Hashable, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -59,7 +60,11 @@ def run(task: Task, points: Mapping[int, Point], executor: Any) -> Stream:
     finished: SimpleQueue[Future] = SimpleQueue()
     try:
         for batch in batches(task, points):
-            future = executor.submit(task, list(batch.values()))
+            work = partial(task, list(batch.values()))
+            # Unless it starts by fork, such a pool cannot find a notebook's functions by name.
+            if isinstance(executor, ProcessPoolExecutor) and _can_be_sent(task, batch):
+                work = loky.wrap_non_picklable_objects(work, keep_wrapper=False)
+            future = executor.submit(work)
             sent[future] = batch
             future.add_done_callback(finished.put)
         while sent:
@@ -72,17 +77,11 @@ def run(task: Task, points: Mapping[int, Point], executor: Any) -> Stream:
             try:
                 results = future.result()
             except Exception as error:  # a worker died, or the function cannot be sent to it
-                results = [[{"error": _why_not_there(error, task)}]] * len(batch)
+                results = [[{"error": reason_for(error)}]] * len(batch)
             yield from zip(batch, results, strict=True)
     finally:
         for future in sent:
             future.cancel()
-
-
-def _why_not_there(error: Exception, task: Task) -> str:
-    is_from_a_notebook = getattr(task.function, "__module__", "") == "__main__"
-    hint = " A process pool may not see a notebook's functions; loky's and Dask's workers do."
-    return reason_for(error) + hint * is_from_a_notebook
 
 
 def worker_count() -> int:

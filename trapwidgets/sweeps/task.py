@@ -2,8 +2,9 @@
 
 import inspect
 import os
-from collections.abc import Callable, Hashable
-from contextlib import nullcontext
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
@@ -25,6 +26,7 @@ from trapwidgets.traps.spurious import find_spurious
 
 SOLVER_OPTIONS = ("resolution", "patches", "signs")  # never go to a layout function
 _IMPLIED = ("auto_drive", "auto_bias", "gap")  # follow from the others, or change no result
+_LIMITING = threading.Lock()
 
 Point = dict[str, Any]
 
@@ -32,6 +34,16 @@ Point = dict[str, Any]
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """BLAS has one limit for the process. A second thread would take ours for the user's."""
+    with ExitStack() as held:
+        if _LIMITING.acquire(blocking=False):
+            held.callback(_LIMITING.release)
+            held.enter_context(_thread_pools().limit(limits=1))
+        yield
 
 
 @dataclass(frozen=True)
@@ -141,7 +153,7 @@ class Task:
         """Those of some points that share a design, in a worker."""
         memory = Memory()
         # Workers that each start a thread on every core would slow each other down.
-        with nullcontext() if os.getpid() == self.home else _thread_pools().limit(limits=1):
+        with nullcontext() if os.getpid() == self.home else _on_one_core():
             return [self.rows_at(point, memory) for point in points]
 
     def rows_at(self, point: Point, memory: Memory) -> Rows:

@@ -1,0 +1,118 @@
+"""The package leaves the user's process as it found it, and works where users really are."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import gdstk
+import klayout.db as db
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import trapwidgets as tw
+from trapwidgets.cautions import caution, collecting
+from trapwidgets.recipes.recipe import Recipe
+from trapwidgets.recipes.sources import Called
+from trapwidgets.sweeps.task import Task
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+@pytest.fixture
+def two_blas_threads():
+    """Set by threads that end, since threadpoolctl lets only one living thread change it."""
+
+    def set_to(count):
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(threadpool_limits, count, "blas").result()
+
+    before = max(blas_threads())
+    set_to(2)
+    yield
+    set_to(before)
+
+
+def test_points_that_overlap_in_a_threaded_worker_give_blas_its_threads_back(two_blas_threads):
+    """The first to start is the first to end."""
+    first_is_in, second_is_in, first_is_done = (threading.Event() for _ in range(3))
+    during = []
+
+    def layout(first):
+        (first_is_in if first else second_is_in).set()
+        assert (second_is_in if first else first_is_done).wait(60)
+        during.append(blas_threads())
+        return tw.Lattice.preset("square", 0.4)
+
+    task = Task(Recipe(Called(layout, {})), depth=False, spurious=False, home=-1)
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(task, [{"first": True}])
+        first_is_in.wait(60)
+        second = pool.submit(task, [{"first": False}])
+        first.result()
+        first_is_done.set()
+        assert "error" not in second.result()[0][0]
+    assert during[0] == {1} and blas_threads() == {2}
+
+
+def test_a_thread_that_collects_our_warnings_leaves_all_others_alone():
+    is_collecting, may_end = threading.Event(), threading.Event()
+
+    def collect():
+        with collecting() as messages:
+            caution("ours", stacklevel=1)
+            is_collecting.set()
+            may_end.wait(60)
+        return messages
+
+    with ThreadPoolExecutor(1) as pool, pytest.warns(UserWarning) as seen:
+        collected = pool.submit(collect)
+        is_collecting.wait(60)
+        warnings.warn("the user's", stacklevel=1)
+        caution("ours, on the user's thread", stacklevel=1)
+        may_end.set()
+    assert collected.result() == ["ours"]
+    assert [(str(each.message), each.filename) for each in seen] == [
+        ("the user's", __file__),
+        ("ours, on the user's thread", __file__),
+    ]
+
+
+def test_a_mask_goes_into_a_folder_that_gdstk_cannot_open_on_windows(tmp_path, monkeypatch):
+    class AsOnWindows(gdstk.Library):
+        def write_gds(self, path, **options):
+            if not os.fspath(path).isascii():
+                raise OSError("Error opening output file.")
+            super().write_gds(path, **options)
+
+    (home := tmp_path / "Müller").mkdir()
+    (public := tmp_path / "Public").mkdir()
+    monkeypatch.setattr(gdstk, "Library", AsOnWindows)
+    monkeypatch.setattr(tempfile, "tempdir", str(home))
+    monkeypatch.setenv("PUBLIC", str(public))
+    tw.export(tw.isolated_ring(), home / "fällt.gds")
+    mask = db.Layout()
+    mask.read(str(home / "fällt.gds"))
+    assert mask.top_cell().name == "TRAP"
+    assert [file.name for file in [*home.iterdir(), *public.iterdir()]] == ["fällt.gds"]
+
+
+@pytest.mark.slow
+def test_a_process_pool_gets_the_functions_of_a_notebook():
+    method = "spawn" if sys.platform == "win32" else "forkserver"
+    cell = f"""
+import multiprocessing, concurrent.futures, trapwidgets as tw
+
+def square(height):
+    return tw.Lattice.preset("square", height)
+
+with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context({method!r})) as pool:
+    print(tw.sweep(square, height=[0.3], executor=pool, progress=False).kappa[0])
+"""
+    printed = subprocess.run([sys.executable, "-c", cell], capture_output=True, check=True).stdout
+    assert float(printed) == pytest.approx(0.12741, rel=3e-3)
