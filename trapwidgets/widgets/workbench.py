@@ -65,7 +65,7 @@ class Workbench(RequestBox, _Traits):
         self.children = self._screen.parts
         self.add_class("tw-bench")
         self.workers = self.dispatcher.worker, self._screen.files.worker
-        self.dispatcher.render = self._render
+        self.dispatcher.on_change = self._render
         self.dispatcher.start()
 
     def _parameters(self) -> dict[str, Parameter]:

@@ -32,7 +32,7 @@ class Launcher(ipw.VBox):
                 self,
                 "share",
                 controls.Slider,
-                "energy/depth",
+                "energy/usable depth",
                 "Over the usable depth",
                 (0.05, 3, 0.05),
             ),

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar
 
+from trapwidgets.progress import watched_by
 from trapwidgets.widgets.parts.worker import Report, Worker
 from trapwidgets.widgets.state.history import History
 
@@ -19,14 +20,14 @@ class Dispatcher(ABC, Generic[R]):
     Attributes:
         request: the latest.
         trouble: why no better result is coming, or "".
-        render: is called, with the lock held, whenever the request or a result has changed.
+        on_change: is called, with the lock held, whenever the request or a result has changed.
     """
 
     def __init__(self, request: R, lock: threading.Condition | None = None) -> None:
         self.request = request
         self.trouble = ""
         self.history: History[R] = History()
-        self.render: Callable[[], None] = lambda: None
+        self.on_change: Callable[[], None] = lambda: None
         self.report: Report = lambda *_: None
         self.worker = Worker(self._refuse, lambda *progress: self.report(*progress), lock)
         self.lock = self.worker.lock
@@ -62,6 +63,11 @@ class Dispatcher(ABC, Generic[R]):
     @abstractmethod
     def _ask(self, request: R) -> None:
         """Take it as the latest, start the work on it, and render."""
+
+    def render(self) -> None:
+        """No checkpoint ends this, which would leave the screen half drawn."""
+        with watched_by(lambda _: None):
+            self.on_change()
 
     def undo(self) -> None:
         with self.lock:

@@ -45,9 +45,7 @@ def _with_sliders(source: Source, sliders: Sliders | None) -> Source:
 def viewing(design: Design) -> Request:
     """The request for a design as it is."""
     usual = Recipe.of_layout(design.layout)
-    return Request(
-        showing(Given(design), usual, likely_unit(design.layout, usual.unit, usual.unit))
-    )
+    return Request(showing(Given(design), usual, likely_unit(design.layout, usual.unit)))
 
 
 def opened(request: Request, given: Given, name: str = "") -> Request:

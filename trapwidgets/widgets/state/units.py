@@ -6,18 +6,13 @@ _REAL_HEIGHTS = 4e-6, 1e-3  # in metres, with room around those of traps that ha
 _USUAL_HEIGHT = 30e-6
 
 
-def likely_unit(layout: Layout, preferred: float, otherwise: float | None = None) -> float:
-    """`preferred` or 1 µm, whichever gives the layout a real trap's size.
-
-    If neither does, it is `otherwise`, or the unit that puts the lowest ion 30 µm high.
-    """
+def likely_unit(layout: Layout, preferred: float) -> float:
+    """`preferred` or 1 µm, whichever is nearer to a real trap's size; else one that gives that."""
     height = float(layout.lengths.min())
     lowest, highest = _REAL_HEIGHTS
     fitting = [unit for unit in (preferred, 1e-6) if lowest <= unit * height <= highest]
     usual = _USUAL_HEIGHT / height
-    return min(
-        fitting, key=lambda unit: max(unit / usual, usual / unit), default=otherwise or usual
-    )
+    return min(fitting, key=lambda unit: max(unit / usual, usual / unit), default=usual)
 
 
 def unit_name(unit: float) -> str:

@@ -72,7 +72,7 @@ class SweepExplorer(RequestBox):
         self.children = [self._screen, self.view]
         self.add_class("tw-sweep")
         self.workers = self._sweeper.worker, *self.view.workers
-        self._sweeper.render = self._render
+        self._sweeper.on_change = self._render
         self.view.on_render = self._screen.follow_view
         self.start()
 
@@ -150,7 +150,7 @@ def _at_its_likely_size(task: Task, points: list[Point]) -> Task:
     """With the unit that `view` would take for the first of its layouts that can be made."""
     for point in points:
         with suppress(Exception):  # the user's function may raise anything; the table says what
-            unit = likely_unit(task.as_set(point).layout(), task.base.unit, task.base.unit)
+            unit = likely_unit(task.as_set(point).layout(), task.base.unit)
             return replace(task, base=task.base.changed(unit=unit))
     return task
 
