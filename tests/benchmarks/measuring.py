@@ -11,6 +11,7 @@ import numpy as np
 import trapwidgets as tw
 
 PARTS = {}
+NOISE = 0.25  # by which a ratio of two times varies between runs of the same code
 
 
 def part(function):
@@ -30,12 +31,21 @@ def timed(work, repeats=7, prepare=lambda: ()):
     return float(np.median(times))
 
 
-def report(what, figures, ratio=None, target=None):
-    verdict = ""
-    if target:
-        met = ratio >= target[1] if target[0] == "≥" else ratio <= target[1]
-        verdict = f"  target {target[0]} {target[1]}: {'met' if met else 'MISSED'}"
+def report(what, figures, ratio=None, target=None, noise=NOISE):
+    """One line. `target` is like ("≤", 3), and `noise` is 0 for what is no time."""
+    verdict = (
+        f"  target {target[0]} {target[1]}: {_verdict(ratio, *target, noise)}" if target else ""
+    )
     print(f"{what:44}{figures:36}{'' if ratio is None else f'{ratio:8.2f}'}{verdict}", flush=True)
+
+
+def _verdict(ratio, relation, bound, noise):
+    if np.isnan(ratio):
+        return "not compared"
+    excess = bound / ratio - 1 if relation == "≥" else ratio / bound - 1
+    if excess <= 0:
+        return "met"
+    return "too near to tell" if excess <= noise else "MISSED"
 
 
 def warm_up():

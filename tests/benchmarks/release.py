@@ -24,9 +24,13 @@ VIEWER = "trapwidgets/views/static"  # bundled, and so in no commit
 
 @cache
 def _extracted(commit):
-    """A temporary folder with the release's package. It lasts as long as this process."""
+    """A temporary folder with the release's package, or None. It lasts as long as this process."""
     command = ["git", "archive", commit, "trapwidgets"]
-    archive = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
+    try:
+        archive = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
+    except (subprocess.CalledProcessError, FileNotFoundError):
+        print(f"This copy lacks the commit {commit} to compare with: `git fetch --unshallow`.")
+        return None
     folder = tempfile.TemporaryDirectory()
     with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
@@ -46,7 +50,9 @@ def _run(tree, work, arguments):
 
 
 def in_release(work, *arguments, commit=RELEASE):
-    """`work(*arguments)` in a fresh process that imports the release."""
+    """`work(*arguments)` in a fresh process that imports the release; without one, NaN."""
+    if _extracted(commit) is None:
+        return np.nan * np.asarray(in_tree(work, *arguments))
     return _run(_extracted(commit).name, work, arguments)
 
 

@@ -34,4 +34,6 @@ def growth():
             solve_and_peak, tw.FiniteArray.piece(lattice, count), resolution
         )
         target = ("≤", 2000) if count == 19 else None
-        report(f"{count} sites, {size:,} patches, peak MB", f"{seconds:.2f} s", peak, target)
+        report(
+            f"{count} sites, {size:,} patches, peak MB", f"{seconds:.2f} s", peak, target, noise=0
+        )

@@ -119,11 +119,13 @@ def _peak_near_plane():
 
 @part
 def memory():
-    report("the longest series, peak MB", "", in_fresh_process(_peak_near_plane), ("≤", 1000))
+    report(
+        "the longest series, peak MB", "", in_fresh_process(_peak_near_plane), ("≤", 1000), noise=0
+    )
     for name, sizes in in_fresh_process(_memory_growth, 2000).items():
         figures = ", ".join(f"{size:.0f}" for size in sizes) + " MB"
         growth = 100 * (sizes[-1] / sizes[0] - 1)
-        report(f"{name}, % more at 2,000 changes than 500", figures, growth, ("≤", 5))
+        report(f"{name}, % more at 2,000 changes than 500", figures, growth, ("≤", 5), noise=0)
 
 
 def _map_times(cores):

@@ -23,7 +23,7 @@ def notebooks():
         seconds = timed(NotebookClient(notebook).execute, 1)
         peaks.append(float(notebook.cells[-1].outputs[-1].text))
         report(f"{path.stem}, peak MB", f"{seconds:.0f} s", peaks[-1])
-    report("  largest", "", max(peaks), ("≤", 2000))
+    report("  largest", "", max(peaks), ("≤", 2000), noise=0)
 
 
 # From a key press on the slider until the frame that shows `target` changed has its pixels.

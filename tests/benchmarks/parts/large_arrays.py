@@ -94,7 +94,7 @@ def four_hundred():
     now, peak = in_tree(_with_polygons, 20)
     _compare("10 × 10 with polygons, times sooner", before, hundred)
     report("20 × 20, over the release's 10 × 10", f"{now:.1f} s", now / before, ("≤", 2))
-    report("  peak MB", "", peak, ("≤", 4000))
+    report("  peak MB", "", peak, ("≤", 4000), noise=0)
 
 
 def _move_to_verdict(count):

@@ -36,7 +36,7 @@ def large():
         small, big = (timed(partial(tw.optimize, lattice, n), 5) for n in (250, side))
         report(f"N = 10⁶ over n = 250, {case[0]}", f"{big:.2f} s", big / small, ("≤", 20))
     peak = in_fresh_process(solve_and_peak, tw.Lattice.preset("kagome", 0.5), 708)[2]
-    report("N = 10⁶, three sites, peak MB", "", peak, ("≤", 1000))
+    report("N = 10⁶, three sites, peak MB", "", peak, ("≤", 1000), noise=0)
 
 
 @part
