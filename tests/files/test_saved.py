@@ -264,3 +264,14 @@ def test_a_flipped_byte_is_noticed_or_harmless(where, flip):
 def before_suppression(design):
     added_by = design.workings.added_by
     return tuple(takewhile(lambda c: added_by.get(c) != "suppress_spurious", design.constraints))
+
+
+def test_a_design_cannot_have_another_file_read(tmp_path):
+    paul_grid().save(tmp_path / "private.vtk")
+    with zipfile.ZipFile(VERSION_1 / "grid.trap") as source:
+        layout = json.loads(source.read("design.json"))["layout"]
+    first = layout["electrodes"][0]
+    layout["electrodes"][0] = {"name": first["name"], "polygons": str(tmp_path / "private.vtk")}
+    rewritten(tmp_path / "named.trap", {"layout": layout}, "grid.trap")
+    with pytest.raises(ValueError, match="damaged: an electrode's polygons"):
+        tw.load(tmp_path / "named.trap")

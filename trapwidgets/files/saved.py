@@ -362,5 +362,7 @@ def _layout_from(entry: dict[str, Any]) -> Layout:
 
 def _electrode_from(entry: dict[str, Any]) -> Geometry | GridField:
     if "polygons" in entry:
+        if not isinstance(entry["polygons"], Geometry):  # a text would be read as a file's name
+            raise ValueError("it is damaged: an electrode's polygons are missing")
         return entry["polygons"]
     return GridField(entry["axes"], entry["potential"], deviations=entry.get("errors"))
