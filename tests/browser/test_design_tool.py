@@ -129,7 +129,9 @@ def test_the_drive_the_menu_and_the_pin(lab):
     page.locator(".tw-main").get_by_role("button", name="Choose the drive").click()
     expect(page.locator(".tw-holds")).to_be_visible()
     expect(page.locator(".tw-side")).to_contain_text("phonon bands")
-    table, side = (page.locator(name).bounding_box() for name in (".tw-side table", ".tw-side"))
+    table, side = (
+        page.locator(name).bounding_box() for name in (".tw-side table:visible", ".tw-side")
+    )
     assert table["x"] + table["width"] <= side["x"] + side["width"]
     assert table["y"] + table["height"] <= side["y"] + side["height"]
 

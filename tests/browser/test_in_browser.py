@@ -225,7 +225,7 @@ def test_a_figure_is_not_changed_by_the_browsers_echoes(lab):
     expect(lab.page.locator(".tw-readout")).to_contain_text(f"{kappa:.4g}")
     expect(lab.page.locator(".tw-numbers span")).to_have_text(["0", "1"])
     lab.tab("Drive")
-    table = lab.page.locator(".tw-side table")
+    table = lab.page.locator(".tw-side table:visible")
     assert table.evaluate("table => table.parentNode.scrollWidth <= table.parentNode.clientWidth")
     lab.page.get_by_role("button", name="Undo").click()
     expect(lab.page.locator(".tw-readout")).to_contain_text("0.1274")
