@@ -73,6 +73,14 @@ def _on_a_grid(overlay: Callable[..., Geometry], *areas: Geometry) -> MultiPolyg
     return polygonal(overlay(*pure, grid_size=fine_grid(*pure)))
 
 
+def outermost(area: Geometry) -> Array:
+    """The pieces of an area that lie in no hole of another."""
+    pieces = np.array(polygons_in(area), dtype=object)
+    filled = shapely.polygons(shapely.get_exterior_ring(pieces))
+    around, inside = shapely.STRtree(shapely.point_on_surface(pieces)).query(filled, "contains")
+    return np.delete(pieces, inside[around != inside])
+
+
 def checked_area(name: str, value: Any, *, allow_empty: bool = False) -> Geometry:
     """The union of the user's polygons, each of which must be valid."""
     if isinstance(value, Mapping):

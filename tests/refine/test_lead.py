@@ -108,3 +108,10 @@ def test_what_has_no_lead_is_told_why(triangle):
     ]:
         with pytest.raises(ValueError, match=cause):
             tw.add_lead(*arguments)
+
+
+@pytest.mark.slow
+def test_of_equal_lobes_a_lead_starts_from_one_on_its_own_side():
+    lobes = tw.optimize(tw.FiniteArray.polygon(3, 40, 40, cover=300), shapes="free")
+    for width in 10, 40:
+        assert tw.add_lead(lobes, width).kappa == pytest.approx(lobes.kappa, rel=0.01)

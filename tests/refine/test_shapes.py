@@ -103,6 +103,7 @@ def test_the_result_goes_on_like_any_other(tmp_path):
         each.sites for each in design.alternatives
     ]
     assert back.alternatives and back.rule.min_feature == 2 and back.kappa.min() > 0.18
+    assert "does NOT reach 2 outer rf pieces" in back.notes[-1]
     with pytest.warns(UserWarning, match="does NOT reach 2 outer rf pieces"):  # of three lobes
         tw.export(back, tmp_path / "a.gds", 1e-6)
     chip = tw.evaluate(layout, tw.read_electrodes(tmp_path / "a.gds", 1e-6, "rf"))

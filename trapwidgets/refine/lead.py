@@ -8,12 +8,15 @@ from shapely import Geometry, Polygon
 
 from trapwidgets.checks import Array, finite, positive
 from trapwidgets.design import Design, checked_design, is_optimised, patches_of, signs_of
-from trapwidgets.geometry import polygons_in
+from trapwidgets.geometry import outermost, polygonal, polygons_in
 from trapwidgets.layouts.finite import MASK_MARGIN, FiniteArray
 from trapwidgets.refine.reports import recorded, restated
 from trapwidgets.refine.rules.apply import with_rule, without_rule
 from trapwidgets.solve.kinds import basis_for
 from trapwidgets.solve.optimize import best_design
+from trapwidgets.wording import counted
+
+_SMALL = 0.05  # of the largest piece of rf, by the areas of their convex hulls
 
 
 def add_lead(
@@ -63,14 +66,14 @@ def add_lead(
     fed = restated(optimum, design)
     if design.rule:
         fed = with_rule(fed, design.rule.min_feature)
-    if is_cut_off(fed, lead):
+    if _is_cut_off(fed, lead):
         raise ValueError(
             "with this lead, the best electrode no longer touches it: try a narrower one, or "
             "another azimuth"
         )
     change = 100 * (fed.scale / design.scale - 1)
     note = f"Allowing for the rf lead changes κ by {change:+.2f} %."
-    fed = replace(fed, notes=(*fed.notes, note))
+    fed = replace(fed, notes=(*fed.notes, note, *filter(None, [lead_warning(fed)])))
     return recorded(fed, design, as_usual=length is None, lead=width, lead_azimuth=azimuth)
 
 
@@ -105,15 +108,21 @@ def _lead(design: Design, width: float, direction: Array, length: float | None) 
     return shapely.clip_by_rect(axis.buffer(width / 2, cap_style="flat"), *low, *high)
 
 
+def _outer_metal(design: Design) -> Geometry:
+    """Without the small islands among the sites, from which a lead would run below the ions."""
+    pieces = np.array(polygons_in(design.workings.metal.sketch() & design.layout.region), object)
+    extents = shapely.area(shapely.convex_hull(pieces))
+    return polygonal(pieces[extents >= _SMALL * extents.max()])
+
+
 def _on_course(
     design: Design, centre: Array, direction: Array, beyond: float, width: float
 ) -> Array:
     """`centre`; or if a ray from there misses the rf, beside it and in line with its far end."""
-    metal = design.workings.metal.sketch() & design.layout.region
+    metal = _outer_metal(design)
     if (metal & shapely.LineString([centre, centre + beyond * direction])).length > 0:
         return centre
-    largest = max(polygons_in(metal), key=lambda piece: piece.area)
-    core = largest.buffer(-width / 2) or largest.point_on_surface()
+    core = metal.buffer(-width / 2) or metal.point_on_surface()
     offsets = shapely.get_coordinates(core) - centre
     far_end = offsets[(offsets @ direction).round(9).argmax()]
     return centre + far_end - max(far_end @ direction, 0) * direction
@@ -124,7 +133,7 @@ def _outer_band(
 ) -> tuple[float, float]:
     """The two distances between which a ray last crosses the outermost rf that it meets."""
     ray = shapely.LineString([centre, centre + beyond * direction])
-    pieces = polygons_in(design.workings.metal.sketch() & design.layout.region)
+    pieces = polygons_in(_outer_metal(design))
     crossed = [piece for piece in pieces if (piece & ray).length > 0]
     outermost = max(crossed, key=lambda piece: piece.convex_hull.area)
     crossings = [line for line in shapely.get_parts(outermost & ray) if line.length > 0]
@@ -133,8 +142,23 @@ def _outer_band(
     return furthest.min(), furthest.max()
 
 
-def is_cut_off(design: Design, lead: Geometry) -> bool:
+def _is_cut_off(design: Design, lead: Geometry) -> bool:
     """Whether a piece of the fixed rf metal touches none of the metal that the optimum chose."""
     metal = polygons_in(design.workings.metal.sketch())
     fed = next(piece for piece in metal if piece.intersects(lead.point_on_surface()))
     return bool((fed - design.layout.fixed_rf).area < 1e-3 * lead.area)
+
+
+def lead_warning(design: Design) -> str:
+    """What an optimum's fixed rf metal fails to feed, if it has any; else ""."""
+    fixed = design.layout.fixed_rf
+    if fixed.is_empty or not is_optimised(design):
+        return ""
+    # Metal that is part of a layout stays where it is, and the electrode may move away.
+    if any(_is_cut_off(design, piece) for piece in polygons_in(fixed)):
+        return "The fixed rf metal does not touch the electrode. As a lead, it feeds nothing."
+    is_fed = shapely.intersects(outermost(design.workings.metal.sketch()), fixed)
+    if is_fed.all():
+        return ""
+    missed = counted(int((~is_fed).sum()), "outer rf piece")
+    return f"The lead does NOT reach {missed}. Each needs a via or a wire of its own."

@@ -12,6 +12,7 @@ from trapwidgets.geometry import polygons_in
 # Edges that meet at less than about 6° make a needle, not a corner.
 _PARALLEL = 0.1
 _SQUARE = 1e-3  # radians by which a right angle may be off
+_JOG = 1e-3  # of a width: a shorter edge is no side of a tip
 _ROOM = 0.25  # of a neck's width, around its middle; a clean neck has 0.5
 _MOST_VERTICES = 3_000  # that are measured just as they are
 _CHUNK = 2_000
@@ -30,7 +31,7 @@ def narrowest(area: Geometry, window: Geometry, grid: float, below: Width) -> Wi
     A neck is a line through metal that no small move of its ends makes shorter, so corners
     and short edges do not count. A tip is as wide as a design rule check in the projection
     metric finds; an acute corner would have no width, so pieces that have one have no tips.
-    A whole piece is as wide as the largest circle in it.
+    Those are at most as wide as the largest circle in them.
     """
     pieces = [piece for piece in polygons_in(area) if piece.intersects(window)]
     if not pieces:
@@ -38,7 +39,7 @@ def narrowest(area: Geometry, window: Geometry, grid: float, below: Width) -> Wi
     best = below
     for piece in sorted(pieces, key=lambda piece: piece.area / piece.length):
         mean = 2 * piece.area / piece.length  # no piece without holes is narrower than this
-        if mean < best.size:
+        if mean < best.size and not _Outlines(piece).has_tips.all():
             circle = shapely.maximum_inscribed_circle(piece, mean / 500)
             best = min(best, Width(2 * circle.length, circle.coords[0]))
     metal = shapely.MultiPolygon(pieces)
@@ -48,7 +49,7 @@ def narrowest(area: Geometry, window: Geometry, grid: float, below: Width) -> Wi
         # Wider necks need less detail, which keeps the number of pairs of edges small.
         outlines = _Outlines(metal.simplify(max(reach / 4000, grid / 4)) if is_large else metal)
         found = outlines.shortest_chord(window, min(reach, best.size))
-        if found is not None or reach >= best.size:
+        if found is not None or reach >= min(best.size, window.length):
             return found or best
         reach *= 4
 
@@ -96,7 +97,7 @@ class _Outlines:
             for area in window, self.metal:
                 keep[keep] = shapely.intersects_xy(area, middles[keep])
             # A line that only skims a dent in the outline has no metal to one side.
-            necks = np.flatnonzero(keep & is_neck)
+            necks = np.flatnonzero(keep & is_neck & (sizes > 0))
             crowded, _ = edges.query(
                 shapely.points(middles[necks]), "dwithin", _ROOM * sizes[necks]
             )
@@ -128,7 +129,10 @@ class _Outlines:
             pairs = np.flatnonzero(faces & self.has_tips[vertex])
             there = self._straight_across(edge[pairs], other[pairs])
             back = self._straight_across(other[pairs], edge[pairs])
-            widths[pairs] = np.minimum(widths[pairs], np.maximum(there, back))
+            across = np.maximum(there, back)
+            shorter = np.minimum(self.lengths[edge[pairs]], self.lengths[other[pairs]])
+            across[shorter < _JOG * across] = np.inf
+            widths[pairs] = np.minimum(widths[pairs], across)
         return widths
 
     def _straight_across(self, edge: Array, facing: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely import Geometry, Polygon
 
-from trapwidgets.geometry import polygonal, polygons_in
+from trapwidgets.geometry import outermost, polygonal, polygons_in
 from trapwidgets.masks.writing.drawing import Mask
 
 _ON_THE_BORDER = 2  # steps of the grid
@@ -80,16 +80,9 @@ def via_marks(mask: Mask, vias: tuple[Via, ...]) -> list[Polygon]:
 
 
 def cut_off(mask: Mask) -> tuple[tuple[float, float], ...]:
-    """A place in µm on each rf piece that a lead should feed, and that does not reach the border.
-
-    A piece in a hole of another is not among them: it always needs a via.
-    """
+    """A place in µm on each outer rf piece that does not reach the border, where a lead ends."""
     rf, *_ = mask.electrodes
-    pieces = np.array(polygons_in(rf.area), dtype=object)
-    filled = shapely.polygons(shapely.get_exterior_ring(pieces))
-    places = shapely.point_on_surface(pieces)
-    around, inside = shapely.STRtree(places).query(filled, "contains")
-    is_outermost = ~np.isin(np.arange(len(pieces)), inside[around != inside])
+    pieces = outermost(rf.area)
     is_fed = shapely.dwithin(mask.frame.exterior, pieces, _ON_THE_BORDER)
-    lost = shapely.get_coordinates(places[is_outermost & ~is_fed]) * mask.grid
+    lost = shapely.get_coordinates(shapely.point_on_surface(pieces[~is_fed])) * mask.grid
     return tuple((x, y) for x, y in lost.tolist())

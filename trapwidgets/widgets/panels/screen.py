@@ -201,7 +201,7 @@ def _remarks_html(shown: Result) -> str:
     """What there is to say about the design, with its rule in µm as the Files tab takes it."""
     length_text: Callable[[float], str] = partial(micrometres, unit=shown.request.recipe.unit)
     design = shown.design
-    notes = list(design.notes)
+    notes = [note for note in design.notes if note != shown.warning]
     if design.rule and rule_note(design.rule) in notes:
         notes[notes.index(rule_note(design.rule))] = rule_note(design.rule, length_text)
     request = shown.request

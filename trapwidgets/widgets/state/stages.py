@@ -12,9 +12,8 @@ import numpy as np
 from scipy import constants
 
 from trapwidgets.cells import shortest
-from trapwidgets.design import Design, Trap, is_optimised
+from trapwidgets.design import Design, Trap
 from trapwidgets.errors import NoDepth
-from trapwidgets.geometry import polygons_in
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.progress import working_on
@@ -27,7 +26,7 @@ from trapwidgets.recipes.steps import (
     script_of,
     start_of,
 )
-from trapwidgets.refine.lead import is_cut_off
+from trapwidgets.refine.lead import lead_warning
 from trapwidgets.traps.depth import Depth, trap_depth
 from trapwidgets.traps.spurious import find_spurious
 from trapwidgets.views import layers
@@ -149,7 +148,7 @@ class Stages:
                 picture.blocks["trajectory"] = layers.path(flight.positions, picture.window)
         figures = readout(design, analysis.traps, analysis.depths, recipe.unit)
         code = str(script_of(exact.making))
-        warning = _about_fixed_rf(design)
+        warning = lead_warning(design)
         return Result(
             request,
             "done",
@@ -162,14 +161,6 @@ class Stages:
             flight,
             warning,
         )
-
-
-def _about_fixed_rf(design: Design) -> str:
-    """A lead that is part of a layout stays where it is, and the electrode may move away."""
-    pieces = polygons_in(design.layout.fixed_rf) if is_optimised(design) else []
-    if not any(is_cut_off(design, piece) for piece in pieces):
-        return ""
-    return "This layout's fixed rf metal does not touch the electrode. As a lead, it feeds nothing."
 
 
 def _drive_key(request: Request) -> Hashable:
