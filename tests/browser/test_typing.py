@@ -83,7 +83,7 @@ def test_a_chip_reopens_with_its_own_sliders(lab):
 
 
 def test_a_sweep_from_here_starts_at_the_same_depth(lab):
-    page = start(lab, "tw.ArrayExplorer(spacing=40, height=40, auto_drive=True)")
+    page = start(lab, "tw.ArrayExplorer(spacing=60, height=30, auto_drive=True)")
     lab.tab("Drive")
     page.get_by_role("button", name="… and a bias").click()
     expect(page.locator(".tw-side")).to_contain_text("with a bias of")

@@ -28,11 +28,12 @@ class Launcher(ipw.VBox):
         self._outcome = controls.text()
         hint = "Draws its motion in the full rf field, from the site chosen in the Sites tab"
         self.children = [
+            controls.text("The ion's energy is a share of the usable depth."),
             controls.linked(
                 self,
                 "share",
                 controls.Slider,
-                "energy/usable depth",
+                "energy",
                 "Over the usable depth",
                 (0.05, 3, 0.05),
             ),

@@ -159,8 +159,8 @@ def pairs(*parts: Any) -> Any:
     return ipw.Box(parts).add_class("tw-pairs")
 
 
-def text() -> Any:
-    return ipw.HTML().add_class("tw-text")
+def text(html: str = "") -> Any:
+    return ipw.HTML(html).add_class("tw-text")
 
 
 def tabs(panels: Mapping[str, Any]) -> Any:
