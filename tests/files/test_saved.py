@@ -103,6 +103,24 @@ def test_version_1_files_open_for_good(kind, kappa, polygons):
     assert len(shapely.get_parts(design.workings.metal.exact()[0])) == polygons
 
 
+@pytest.mark.slow
+def test_a_version_5_recipe_opens_for_good():
+    arrays = tw.ArrayExplorer(start=tw.load(VERSION_1.with_name("version-5") / "recipe.trap"))
+    arrays.wait()
+    assert (arrays.lead, arrays.gap, arrays.ion, arrays.max_voltage) == (30, 2, "40Ca+", 250)
+    assert arrays.auto_drive and arrays.design.kappa == pytest.approx([0.27575547] * 2)
+    arrays.close()
+
+
+def test_version_5_gaps_open_for_good():
+    design = tw.load(VERSION_1.with_name("version-5") / "gapped.trap")
+    pad, whole = (shapely.Point(0, 0).buffer(radius, quad_segs=4) for radius in (0.6, 0.675))
+    drawn, gapless = (
+        tw.OperatingPoint(design, unit=40e-6, static=[(each, 0.1)]) for each in (pad, whole)
+    )
+    assert drawn.positions[0, 2] - 1 == pytest.approx(gapless.positions[0, 2] - 1, rel=0.01)
+
+
 def test_version_4_files_open_for_good():
     design = tw.load(VERSION_1.with_name("version-4") / "fed.trap")
     assert design.layout.fixed_rf.equals(shapely.box(2, -0.25, 6, 0.25))
