@@ -13,7 +13,7 @@ from trapwidgets.fields.edges import Edges
 
 EXACT = 30.0  # e-foldings after which a wave no longer counts
 ROUGH = 13.0
-_BLOCK = 4096  # points on the edges that are summed at once
+_BLOCK = 1024  # points on the edges that are summed at once
 
 
 def leading_wavenumber(cell: Array, sites: int) -> float:
@@ -85,27 +85,45 @@ class Waves:
     def of_edges(self, edges: Edges) -> Array:
         """The amplitudes (K₁, K₂) of electrodes with these edges in each cell.
 
-        By Green's theorem, ∫ exp(−ik·r) dA = (i/k²)·∮ exp(−ik·r)·(kx dy − ky dx), and the area is
-        ∮ x dy.
+        By Green's theorem, the integral of w = exp(−2πi(m₁u + m₂v)) over the metal is ∮ w du/2πim₂.
+        For m₂ = 0 it is −∮ w dv/2πim₁, and the area is ∮ u dv.
         """
-        points, elements, _ = edges.quadrature(2 / self.cutoff, 5)
-        fractional = points @ np.linalg.inv(self.cell)
-        integrals = np.zeros((2, *self.k.shape), complex)
+        to_cell = np.linalg.inv(self.cell)
+        points, elements = _gauss_points(edges, self.cutoff)
+        us, vs = (points @ to_cell).T
+        du, dv = (elements @ to_cell).T * np.sign(np.linalg.det(self.cell))
+        row, _ = self.zero
+        # The waves with m₁ and −m₁ share their cosines and sines, which halves the work.
+        of_cosines = np.zeros((row + 1, len(self.m2)), complex)
+        of_sines = np.zeros_like(of_cosines)
         for start in range(0, len(points), _BLOCK):
             part = slice(start, start + _BLOCK)
-            along_u, along_v = self.phases(*-fractional[part].T)
-            integrals += along_u.T @ (elements[part].T[:, :, None] * along_v)
-        with_dx, with_dy = integrals
-        squared = self.k**2
-        squared[self.zero] = 1
-        amplitudes = 1j * (self.kx * with_dy - self.ky * with_dx) / squared
-        amplitudes[self.zero] = points[:, 0] @ elements[:, 1]
-        return amplitudes / cell_area(self.cell)
+            along_u = _powers(us[part], row).view(float)
+            along_v = _powers(-vs[part], self.m2.max()) * du[part, None]
+            along_v[:, 0] = -dv[part]
+            sums = (along_u.T @ along_v.view(float)).view(complex)
+            of_cosines += sums[::2]
+            of_sines += sums[1::2]
+        integrals = np.vstack([(of_cosines + 1j * of_sines)[:0:-1], of_cosines - 1j * of_sines])
+        orders_across = np.where(self.m2 > 0, self.m2, self.m1[:, None])
+        orders_across[self.zero] = 1
+        amplitudes = integrals / (2j * np.pi * orders_across)
+        amplitudes[self.zero] = us @ dv
+        return amplitudes
+
+
+def _gauss_points(edges: Edges, cutoff: float) -> tuple[Array, Array]:
+    """Points (Q, 2) and line elements (Q, 2) that integrate waves up to `cutoff` to 10⁻⁸."""
+    is_short = np.hypot(*(edges.end - edges.start).T) * cutoff < 0.5
+    few_points, few_elements, _ = edges[is_short].quadrature(np.inf, 3)
+    points, elements, _ = edges[~is_short].quadrature(2 / cutoff, 5)
+    return np.vstack([few_points, points]), np.vstack([few_elements, elements])
 
 
 def _powers(us: Array, highest: int) -> Array:
     """exp(2πi m u) for m up to `highest`. Products round no worse than the angles would."""
-    table = np.ones((len(us), highest + 1), complex)
+    table = np.empty((len(us), highest + 1), complex)
+    table[:, 0] = 1
     table[:, 1:] = np.exp(2j * np.pi * us[:, None])
     return np.multiply.accumulate(table, axis=1, out=table)
 
