@@ -271,7 +271,7 @@ def test_a_search_that_is_stopped_keeps_its_best_so_far():
 
     def square(height):
         heights.add(height)
-        if len(heights) == 13:
+        if len(heights) == 13 and not reached.is_set():
             reached.set()
             release.wait(60)
         return tw.Lattice.preset("square", height)

@@ -179,7 +179,8 @@ def _odd_faces(faces: Array) -> Array:
     # A graph of faces and edges, in which an edge with only one face is the outside.
     outside = len(faces) + len(sides)
     edge_node = np.where(sides[edge] == 1, outside, len(faces) + edge)
-    graph = coo_array((np.ones(len(face)), (face, edge_node)), shape=(outside + 1,) * 2)
+    links = np.array([face, edge_node], np.int32)  # scipy 1.14 searches no wider indices
+    graph = coo_array((np.ones(len(face)), links), shape=(outside + 1,) * 2)
     steps = shortest_path(graph.tocsr(), directed=False, unweighted=True, indices=outside)
     lines_crossed = (steps[: len(faces)] + 1) / 2
     return faces[lines_crossed % 2 == 1]
