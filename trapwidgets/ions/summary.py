@@ -113,9 +113,8 @@ def _rivals(point: OperatingPoint) -> list[str]:
         return []
     traps = point.spurious
     depths = traps.usable_depth
-    holding = [
-        i for i in np.argsort(-depths) if traps.stable[i] and not depths[i] <= point.verdict.needed
-    ]
+    is_too_shallow = depths <= point.verdict.needed  # one of unknown depth is not
+    holding = [i for i in np.argsort(-depths) if traps.stable[i] and not is_too_shallow[i]]
     if not holding:
         return []
     named = [

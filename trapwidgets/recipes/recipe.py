@@ -31,14 +31,8 @@ from trapwidgets.refine.shapes.search import DEFAULT_MIN_RATIO, checked_ratio
 from trapwidgets.solve.cell_patches import DEFAULT_RESOLUTION
 
 IONS = ("9Be+", "24Mg+", "25Mg+", "40Ca+", "43Ca+", "88Sr+", "137Ba+", "138Ba+", "171Yb+", "174Yb+")
-STEPS = (
-    "signs",
-    "shapes",
-    "alternative",
-    "lead",
-    "min_feature",
-    "suppress",
-)  # the parameters that act in turn
+# The parameters that act in turn.
+STEPS = ("signs", "shapes", "alternative", "lead", "min_feature", "suppress")
 # What `suppress` may be, and the `minima` of `suppress_spurious` for it.
 MINIMA: dict[bool | str, Any] = {True: False, "minima": True, "auto": "auto"}
 PASSED_IN = "# `design` is the one that was passed in."

@@ -128,7 +128,8 @@ def _found(task: Task, seeker: Seeker, best: Any) -> Found:
     design = made(recipe, Memory()).design
     points = [each.point for each in seeker.tried]
     value = seeker.goal.value(best.rows)
-    varied = [n for n in seeker.space.order if len(seeker.space.choices.get(n, "..")) > 1]
+    space = seeker.space
+    varied = [name for name in space.order if name in space.ranges or len(space.choices[name]) > 1]
     where = ", ".join(f"{name}={best.point[name]!r}" for name in varied)
     return Found(
         parameters=dict(best.point),

@@ -66,7 +66,8 @@ class StaticConfinement(Confinement):
         self.positions = design.nulls.copy()
         self.lines = is_linear(design)
         for site in np.flatnonzero(has_null(design)).tolist():
-            if self.lines[site] and self._settled_on_ring(site):
+            if (ring := self._ring_of(site)) is not None:
+                self._settle_on_ring(site, ring)
                 continue
             self.lines[site] = self.lines[site] and self._is_level(site)
             self.positions[site] = self._resting_place(site)
@@ -90,36 +91,37 @@ class StaticConfinement(Confinement):
         softest, _, _ = principal_axes(self.design.field.hessian(places))
         return softest
 
-    def _settled_on_ring(self, site: int) -> bool:
-        """If the site's line is a ring, put its ion at the ring's lowest place, however far."""
-        if self._pushing is None:
-            return False
+    def _ring_of(self, site: int) -> Array | None:
+        """Points (P, 3) along the site's line, if that is a ring and a field pushes along it."""
+        if self._pushing is None or not self.lines[site]:
+            return None
         design = self.design
-        null = design.nulls[site]
-        limits = self.energy.grid.limits
-        ring = ring_through(design.field, self.energy.grid, null, design.layout.sizes[site])
-        if ring is None:
-            return False
-        size = min(design.layout.sizes[site], np.ptp(ring, axis=0).max() / 2)
+        size = design.layout.sizes[site]
+        return ring_through(design.field, self.energy.grid, design.nulls[site], size)
+
+    def _settle_on_ring(self, site: int, ring: Array) -> None:
+        """Put the site's ion at the ring's lowest place, however far that is."""
+        assert self._pushing
+        design = self.design
+        height = design.layout.sizes[site]
+        size = min(height, np.ptp(ring, axis=0).max() / 2)
         levels = self._pushing.at(ring, [""])[:, 0]
-        self.lines[site] = (
-            np.ptp(levels) < _LEVEL * ((design.field.hessian(null) * size) ** 2).sum()
-        )
-        if self.lines[site]:
+        radial_level = ((design.field.hessian(design.nulls[site]) * size) ** 2).sum()
+        if np.ptp(levels) < _LEVEL * radial_level:
             self.positions[site] = self._resting_place(site)
-            return True
-        start = ring[[levels.argmin()]]
-        (end,) = descend(self.energy, start, np.zeros((1, 3)), np.empty((0, 3)), ring)
+            return
+
+        self.lines[site] = False
         self.positions[site] = np.nan
-        if not isinstance(end, int):
-            (place,) = converge(self.energy.expansion, end[None], np.array([size / 10]), limits)
-            to_nulls = np.linalg.norm(design.nulls - place, axis=1)
-            is_near = (
-                np.linalg.norm(ring - place, axis=1).min() <= SITE_REACH * design.layout.sizes[site]
-            )
-            if is_near and np.nanargmin(to_nulls) == site:
-                self.positions[site] = place
-        return True
+        lowest = ring[[levels.argmin()]]
+        (end,) = descend(self.energy, lowest, np.zeros((1, 3)), np.empty((0, 3)), ring)
+        if isinstance(end, int):  # the ion is lost
+            return
+        limits = self.energy.grid.limits
+        (place,) = converge(self.energy.expansion, end[None], np.array([size / 10]), limits)
+        is_on_the_ring = np.linalg.norm(ring - place, axis=1).min() <= SITE_REACH * height
+        if is_on_the_ring and np.nanargmin(np.linalg.norm(design.nulls - place, axis=1)) == site:
+            self.positions[site] = place
 
     def _is_level(self, site: int) -> bool:
         """Whether the static fields leave the energy level along the rf's softest axis."""
