@@ -49,3 +49,20 @@ def test_the_way_out_along_a_narrow_valley_is_that_of_a_flood(height, tilt):
         return pools[200, 1000] in pools[-1]
 
     assert escapes(1.05 * eta) and not escapes(0.95 * eta)
+
+
+@pytest.mark.slow
+def test_a_hot_place_well_within_one_cell_of_the_grid_is_found():
+    """The bilayer's low site is so far from harmonic that the rf heats it within 0.01 d."""
+    design = tw.optimize(tw.Lattice.preset("bilayer"))
+    null = design.nulls[0]
+    cloud = null + np.mgrid[-0.003:0.001:21j, -0.004:0.001:26j, -0.013:0:66j].reshape(3, -1).T
+    gradients = design.field.gradient(cloud)
+    sizes = np.linalg.norm(gradients, axis=1)
+    steepness = np.linalg.norm(design.field.hessian(cloud) @ gradients[..., None], axis=(1, 2))
+    steepness /= sizes * np.linalg.norm(design.field.hessian(null), 2)
+    for frequency in 44e6, 48e6, 51e6, 52e6, 60e6, 70e6:
+        point = tw.OperatingPoint(design, "9Be+", 100, frequency, 40e-6)
+        is_hot = point.q[0] * steepness > 0.53
+        (lowest,) = point.electronvolts([sizes[is_hot].min() ** 2])
+        assert point.usable_depth[0] == pytest.approx(lowest, rel=0.15)

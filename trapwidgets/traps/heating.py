@@ -35,8 +35,11 @@ def heating_levels(wells: Wells, asked: list[int], limit: float, ceiling: float)
     is_hot = np.linalg.norm(hessians, 2, axis=(1, 2)) > limit
     hot_wells = set(np.flatnonzero(is_hot).tolist())
 
-    stiffest = principal_axes(hessians[asked])[2:]
-    beside = energy.grid.beside(wells.bottoms[asked], stiffest, (0.5,))
+    axes = principal_axes(hessians[asked])
+    if len(wells.bottoms) > wells.known:  # with dimples, a well can be hot along any axis
+        beside = energy.grid.beside(wells.bottoms[asked], axes, (0.1, 0.5))
+    else:
+        beside = energy.grid.beside(wells.bottoms[asked], axes[2:], (0.5,))
     seeds = np.vstack([beside, _hot_nodes(wells, limit, ceiling, wells.bottoms[is_hot])])
     floor = wells.levels[asked].min()
     points, levels = _lowest_hot_points(wells, seeds, limit, floor + _HOPELESS * (ceiling - floor))
@@ -104,9 +107,10 @@ def _lowest_hot_points(
         # Around a dimple, the steepness changes over the distance from its bottom.
         to_dimples = shortest(at[:, None] - wells.bottoms[wells.known :], grid.cell)
         nearest = np.linalg.norm(to_dimples, axis=-1).min(axis=1, initial=np.inf)
-        longest = _SHRINK**iteration * np.minimum(spacing, _BESIDE_A_DIMPLE * nearest + 1e-300)
+        longest = np.minimum(_SHRINK**iteration * spacing, _BESIDE_A_DIMPLE * nearest + 1e-300)
         points[active] += step * (longest / np.maximum(length, longest))[:, None]
-        has_arrived = (length < _ARRIVED * spacing) & np.isfinite(best_levels[active])
+        is_short = length < _ARRIVED * np.minimum(spacing, nearest)
+        has_arrived = is_short & np.isfinite(best_levels[active])
         is_hopeless = (total.levels > hopeless) & (steep < limit) & (iteration > 0)
         active = active[~has_arrived & ~is_hopeless & grid.contains(points[active])]
     return best_points, best_levels
