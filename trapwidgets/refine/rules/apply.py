@@ -32,7 +32,7 @@ from trapwidgets.solve.kinds import basis_for
 from trapwidgets.solve.optimize import MAX_SITE_ROWS, best_design
 from trapwidgets.solve.outlines import NULL_TOLERANCE
 from trapwidgets.symmetry import NONE, Symmetry
-from trapwidgets.wording import percent
+from trapwidgets.wording import percent, rounded
 
 # Reshaping keeps every island and hole, so what goes is decided first. These are tried in turn.
 _REMOVALS = (
@@ -49,6 +49,7 @@ _FINEST = (0.01, 0.03, 0.1)
 # In place of a rule that cannot be met, looser ones are tried.
 _LOOSER_RULES = 10
 _SAFELY_BELOW = 0.95  # times the widest rule that was about met on the way
+_BOLDER = 1.4  # times a rule that was met
 _MUCH_LOOSER = 0.75  # times the last rule, if there was none
 
 
@@ -213,9 +214,14 @@ def _what_can_be_met(reshaper: Reshaper, width: float) -> UnmetRule:
 
     looser = width
     for _ in range(_LOOSER_RULES):
+        failed = looser
         reached = [met for met in reshaper.widths_met if met < _SAFELY_BELOW * looser]
         looser = _SAFELY_BELOW * max(reached) if reached else _MUCH_LOOSER * min(plausible, looser)
-        looser = float(f"{looser:.2g}")  # the rule that the message names is the one that was tried
+        looser = rounded(looser, 2)  # the rule that the message names is the one that was tried
         if design := _cheapest(reshaper, looser):
+            # Outlines that were made for far too wide a rule get stuck early.
+            bolder = rounded(_BOLDER * looser, 2)
+            if bolder < _SAFELY_BELOW * failed and (better := _cheapest(reshaper, bolder)):
+                return UnmetRule(width, bolder, cost_between(optimum, better))
             return UnmetRule(width, looser, cost_between(optimum, design))
     return UnmetRule(width, looser, None)
