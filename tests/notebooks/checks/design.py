@@ -84,7 +84,8 @@ def check_bias(table, chosen, static, others, layouts, under_cover, plain):
     assert kagome[["spurious nulls", "dimples"]].to_numpy().tolist() == [[2, 0], [2, 0], [0, 6]]
     deeper, higher = (three.iloc[-1] > three.iloc[0])[["adiabatic depth, meV", "barrier, meV"]]
     assert deeper and not higher
-    assert under_cover.bias == 0 and under_cover.depth[0] > plain.depth[0]
+    assert under_cover.bias < 0 < chosen.bias
+    assert round(under_cover.usable_depth[0] / chosen.usable_depth[0]) == 4
 
 
 def check_phonons(
