@@ -298,3 +298,12 @@ def test_another_ion_is_known_at_once_and_rightly(opened):
     control(sweeper, "ion").value = "171Yb+"
     expected = tw.sweep(ion="171Yb+", **lab, depth=True, progress=False)
     pd.testing.assert_frame_equal(sweeper.table, expected, rtol=1e-6)
+
+
+def test_freeing_a_held_value_keeps_the_points_that_are_finished(opened):
+    sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.3, 0.5], ion="9Be+")
+    depths = sweeper.table.depth_ev.tolist()
+    for name in "q", "bias", "ratio", "cover":
+        with sweeper.view.dispatcher.lock:  # so that nothing can be computed again
+            control(sweeper, "also free").value = name
+            assert name in sweeper.table and sweeper.table.depth_ev.tolist() == depths

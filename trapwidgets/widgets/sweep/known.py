@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from contextlib import suppress
+from typing import Any
 
 from cachetools import LRUCache
 
@@ -36,6 +37,15 @@ class KnownRows:
 def _split(task: Task, point: Point) -> tuple[Hashable, Hashable]:
     """A key for all but the ion, and the ion; or if that cannot stand apart, for all, and None."""
     drive = task.drive(point)
+    asked = {name: value for name, value in point.items() if not _goes_unsaid(task, name, value)}
     if is_fixed(drive) or not isinstance(drive.get("ion"), str):
-        return (task, content_of(point)), None
-    return (task, content_of(point | {"ion": ...})), drive["ion"]
+        return (task, bool(drive), is_fixed(drive), content_of(asked)), None
+    return (task, content_of(asked | {"ion": ...})), drive["ion"]
+
+
+def _goes_unsaid(task: Task, name: str, value: Any) -> bool:
+    """Whether a point is the same without this value, as when it was only freed for a search."""
+    if name not in task.own_names:
+        return False
+    usual = 0 if name == "bias" else task.base.value(name)
+    return content_of(value) == content_of(usual)
