@@ -26,6 +26,7 @@ AWKWARD = [
     63,  # a notch would cut the rf apart
     74,  # the lead misses a piece of rf
     82,  # GEOS leaves a hair on an outline
+    190,  # a rounded lead ends just short of the border
 ]
 SEEDS = sorted({*range(int(os.environ.get("MASK_CAMPAIGN", 4))), *AWKWARD})
 

@@ -167,9 +167,9 @@ def _as_written(planned: Geometry, written: Geometry, mask: Mask, step: float) -
     """The file's own polygons, in layout units. Those that its border cuts are taken uncut."""
     written, frame = shapely.transform([written, mask.frame], lambda points: points * step)
     inside = frame.buffer(-2 * step)
-    whole = [piece for piece in polygons_in(written) if inside.contains(piece)]
-    uncut = [piece for piece in polygons_in(planned) if not inside.contains(piece)]
-    return polygonal([*whole, *uncut])
+    uncut = polygonal(piece for piece in polygons_in(planned) if not inside.contains(piece))
+    whole = [piece for piece in polygons_in(written) if not uncut.intersects(piece)]
+    return polygonal([*whole, uncut])
 
 
 def _pieces(vias: tuple[Via, ...], layer: str) -> tuple[Polygon, ...]:
