@@ -138,12 +138,12 @@ def overlapping(areas: list[Geometry]) -> list[int] | None:
     pairs = np.column_stack([first, second])[first < second]
     pairs = pairs[~_apart(parts, pairs)]
     in_common = shapely.area(shapely.intersection(*parts[pairs.T]))
-    smaller = shapely.area(parts)[pairs].min(axis=1)
+    allowed = _SHARED * shapely.area(parts)[pairs].min(axis=1)
     # Where outlines nearly coincide, the quick overlay can take a whole area to be in common.
-    for first, second in sorted(pairs[in_common > _SHARED * smaller].tolist()):
-        one, other = parts[[first, second]]
-        if shared(one, other).area > _SHARED * min(one.area, other.area):
-            return [first, second]
+    suspects = np.flatnonzero(in_common > allowed)
+    for index in sorted(suspects, key=lambda index: pairs[index].tolist()):
+        if shared(*parts[pairs[index]]).area > allowed[index]:
+            return pairs[index].tolist()
     return None
 
 

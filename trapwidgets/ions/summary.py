@@ -30,7 +30,7 @@ _NO_MOTION = 1e-10  # m
 def operating_text(point: OperatingPoint) -> str:
     """All of it, with a line for each site."""
     sites = [f"site {site}: {_site_text(point, site)}" for site in range(len(point))]
-    remarks = [*_rivals(point), *_hard_to_load(point), *caveats(point)]
+    remarks = [*_spurious_that_hold(point), *_hard_to_load(point), *caveats(point)]
     lines = [*point.problems, _settings_text(point), *sites, *remarks]
     return "\n".join(lines)
 
@@ -107,7 +107,7 @@ def _site_text(point: OperatingPoint, site: int) -> str:
     return ", ".join(figures)
 
 
-def _rivals(point: OperatingPoint) -> list[str]:
+def _spurious_that_hold(point: OperatingPoint) -> list[str]:
     """Names the spurious traps that could hold an ion, from the deepest on."""
     if not point.stable.any():
         return []

@@ -66,14 +66,16 @@ def add_lead(
     fed = restated(optimum, design)
     if design.rule:
         fed = with_rule(fed, design.rule.min_feature)
-    if _is_cut_off(fed, lead):
+    if _is_cut_off(lead, fed.workings.metal.sketch(), wired.fixed_rf):
         raise ValueError(
             "with this lead, the best electrode no longer touches it: try a narrower one, or "
             "another azimuth"
         )
     change = 100 * (fed.scale / design.scale - 1)
-    note = f"Allowing for the rf lead changes κ by {change:+.2f} %."
-    fed = replace(fed, notes=(*fed.notes, note, *filter(None, [lead_warning(fed)])))
+    notes = [f"Allowing for the rf lead changes κ by {change:+.2f} %."]
+    if warning := lead_warning(fed):
+        notes.append(warning)
+    fed = replace(fed, notes=(*fed.notes, *notes))
     return recorded(fed, design, as_usual=length is None, lead=width, lead_azimuth=azimuth)
 
 
@@ -89,8 +91,9 @@ def _lead(design: Design, width: float, direction: Array, length: float | None) 
     high = np.array([right, top]) + margin
     beyond = 2 * np.hypot(*(high - low)) + width + (length or 0)  # surely outside of the mask
 
-    centre = _on_course(design, centre, direction, beyond, width)
-    inner, outer = _outer_band(design, centre, direction, beyond)
+    rf = _outer_metal(design)
+    centre = _on_course(rf, centre, direction, beyond, width)
+    inner, outer = _outer_band(rf, centre, direction, beyond)
     if length is not None:
         end = centre + (outer + length) * direction
         if ((low < end) & (end < high)).all():
@@ -116,10 +119,9 @@ def _outer_metal(design: Design) -> Geometry:
 
 
 def _on_course(
-    design: Design, centre: Array, direction: Array, beyond: float, width: float
+    metal: Geometry, centre: Array, direction: Array, beyond: float, width: float
 ) -> Array:
     """`centre`; or if a ray from there misses the rf, beside it and in line with its far end."""
-    metal = _outer_metal(design)
     if (metal & shapely.LineString([centre, centre + beyond * direction])).length > 0:
         return centre
     core = metal.buffer(-width / 2) or metal.point_on_surface()
@@ -129,24 +131,22 @@ def _on_course(
 
 
 def _outer_band(
-    design: Design, centre: Array, direction: Array, beyond: float
+    metal: Geometry, centre: Array, direction: Array, beyond: float
 ) -> tuple[float, float]:
     """The two distances between which a ray last crosses the outermost rf that it meets."""
     ray = shapely.LineString([centre, centre + beyond * direction])
-    pieces = polygons_in(_outer_metal(design))
-    crossed = [piece for piece in pieces if (piece & ray).length > 0]
-    outermost = max(crossed, key=lambda piece: piece.convex_hull.area)
-    crossings = [line for line in shapely.get_parts(outermost & ray) if line.length > 0]
+    crossed = [piece for piece in polygons_in(metal) if (piece & ray).length > 0]
+    widest = max(crossed, key=lambda piece: piece.convex_hull.area)
+    crossings = [line for line in shapely.get_parts(widest & ray) if line.length > 0]
     distances = [(shapely.get_coordinates(line) - centre) @ direction for line in crossings]
     furthest = max(distances, key=np.max)
     return furthest.min(), furthest.max()
 
 
-def _is_cut_off(design: Design, lead: Geometry) -> bool:
-    """Whether a piece of the fixed rf metal touches none of the metal that the optimum chose."""
-    metal = polygons_in(design.workings.metal.sketch())
-    fed = next(piece for piece in metal if piece.intersects(lead.point_on_surface()))
-    return bool((fed - design.layout.fixed_rf).area < 1e-3 * lead.area)
+def _is_cut_off(lead: Geometry, metal: Geometry, fixed: Geometry) -> bool:
+    """Whether a piece of the `fixed` rf touches none of the rest of all rf `metal`."""
+    fed = next(piece for piece in polygons_in(metal) if piece.intersects(lead.point_on_surface()))
+    return bool((fed - fixed).area < 1e-3 * lead.area)
 
 
 def lead_warning(design: Design) -> str:
@@ -154,10 +154,11 @@ def lead_warning(design: Design) -> str:
     fixed = design.layout.fixed_rf
     if fixed.is_empty or not is_optimised(design):
         return ""
+    metal = design.workings.metal.sketch()
     # Metal that is part of a layout stays where it is, and the electrode may move away.
-    if any(_is_cut_off(design, piece) for piece in polygons_in(fixed)):
+    if any(_is_cut_off(piece, metal, fixed) for piece in polygons_in(fixed)):
         return "The fixed rf metal does not touch the electrode. As a lead, it feeds nothing."
-    is_fed = shapely.intersects(outermost(design.workings.metal.sketch()), fixed)
+    is_fed = shapely.intersects(outermost(metal), fixed)
     if is_fed.all():
         return ""
     missed = counted(int((~is_fed).sum()), "outer rf piece")

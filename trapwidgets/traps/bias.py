@@ -10,7 +10,6 @@ from trapwidgets.checks import Array
 from trapwidgets.curvature import has_null, is_too_soft
 from trapwidgets.design import Design, remembered
 from trapwidgets.fields.base import GRADIENT
-from trapwidgets.traps.depth import all_nulls
 from trapwidgets.traps.nulls import survey
 from trapwidgets.traps.spurious import find_spurious
 
@@ -20,7 +19,7 @@ _ON_A_WAY = 150  # points
 _NEIGHBOURS = 6
 
 
-def undoing(design: Design, nulls: Array) -> Array:
+def _undoing(design: Design, nulls: Array) -> Array:
     """For nulls (T, 3), the negative and the positive bias (2, T) that undo each."""
     curvatures = np.linalg.eigvalsh(design.field.hessian(nulls))
     curvatures[is_too_soft(curvatures)] = np.nan  # a line's own axis
@@ -33,17 +32,21 @@ def undoing(design: Design, nulls: Array) -> Array:
 
 def site_limits(design: Design) -> Array:
     """The bias of each sign (2,) at which the first site loses an axis."""
-    below, above = undoing(design, design.nulls[has_null(design)])
+    below, above = _undoing(design, design.nulls[has_null(design)])
     return np.array([below.max(), above.min()])
+
+
+def _spurious_nulls(design: Design) -> Array:
+    return np.reshape([trap.position for trap in find_spurious(design)], (-1, 3))
 
 
 def clearing(design: Design) -> tuple[float, float] | None:
     """The gentlest bias that undoes all spurious nulls and no site, and its share of the limit."""
-    nulls = np.reshape([trap.position for trap in find_spurious(design)], (-1, 3))
+    nulls = _spurious_nulls(design)
     if not len(nulls) or not has_null(design).any():
         return None
     limits = site_limits(design)
-    shares = _CLEAR * (undoing(design, nulls) / limits[:, None]).max(axis=1)
+    shares = _CLEAR * (_undoing(design, nulls) / limits[:, None]).max(axis=1)
     best = shares.argmin()
     return (float(shares[best] * limits[best]), float(shares[best])) if shares[best] < 1 else None
 
@@ -63,7 +66,7 @@ def _straight_ways(design: Design) -> list[tuple[Array, Array]]:
     """|∇Φ|² and the rise of Φ (W, P) along W ways: up from the sites, and to other nulls."""
     layout = design.layout
     sites = design.nulls[has_null(design)]
-    spurious = all_nulls(design)[len(sites) :]
+    spurious = _spurious_nulls(design)
     upward = []
     sideways = []
     for site in sites[survey(design).grid.one_of_each_orbit(sites)]:

@@ -60,7 +60,7 @@ def above(nulls: Array) -> Array:
     return np.vstack([nulls * [1, 1, 1.4], nulls * [1, 1, 1.9]])
 
 
-def all_nulls(design: Design) -> Array:
+def _nulls(design: Design) -> Array:
     """The sites' nulls, then the spurious ones."""
     wanted = design.nulls[has_null(design)]
     return np.vstack([wanted, *(trap.position for trap in survey(design).spurious)])
@@ -81,7 +81,7 @@ def rf_wells(design: Design) -> Wells:
     hints = np.vstack([above(wanted), *(held * _HELD)])
     stiffest = np.abs(np.linalg.eigvalsh(design.field.hessian(wanted))).max(initial=0)
     ceiling = _USUAL_DEPTH * (design.layout.sizes.min() * stiffest) ** 2 or np.inf
-    return Wells(Pseudopotential.of(design), all_nulls(design), hints, ceiling)
+    return Wells(Pseudopotential.of(design), _nulls(design), hints, ceiling)
 
 
 def trap_depth(design: Design) -> list[Depth]:
@@ -154,7 +154,7 @@ def _point_depth(design: Design, wells: Wells, well: int) -> Depth:
 def _radial_depth(design: Design, well: int) -> Depth:
     layout = design.layout
     energy = Pseudopotential.of(design)
-    nulls = all_nulls(design)
+    nulls = _nulls(design)
     null = nulls[well]
     (axis,) = softest_axes(design.field.hessian(null[None]))
     height = size_near(layout, null)

@@ -199,10 +199,13 @@ def _notched(rf: Electrode, notches: Geometry, least_width: float, grid: float) 
     """A piece that the notches would cut apart stays as it is."""
     pieces = []
     for piece in polygons_in(rf.area):
+        if not piece.intersects(notches):
+            pieces.append(piece)
+            continue
         rounded = blunted(without(piece, notches), least_width, gap=0)
         notched = polygons_in(shared(rounded, piece).simplify(grid))  # GEOS's buffers can bulge
         is_whole = len(notched) == 1 and len(notched[0].interiors) == len(piece.interiors)
-        pieces.append(notched[0] if is_whole and piece.intersects(notches) else piece)
+        pieces.append(notched[0] if is_whole else piece)
     return replace(rf, area=polygonal(pieces))
 
 
