@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,10 @@ GRADIENT = ("x", "y", "z")
 HESSIAN = ("xx", "xy", "xz", "yy", "yz", "zz")
 UP_TO_SECOND = ("", *GRADIENT, *HESSIAN)
 SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+_DIFFERENCE = 1e-4  # spacings over which third derivatives are taken from Hessians
+
+Spacing = Callable[[Array], Array]
+"""From points (P, 3) to the lengths (P,) over which a field changes little there."""
 
 
 def derivative_name(name: str) -> str:
@@ -136,8 +140,9 @@ class Field(ABC):
         values = self.at(points, GRADIENT + HESSIAN)
         return values[:, :3], hessians_of(values)
 
-    def bending(self, points: Array, steps: Array) -> tuple[Array, Array, Array]:
-        """The gradient g, the Hessian H and (g·∇)H, for which H is differenced over `steps`."""
+    def bending(self, points: Array, spacing: Spacing) -> tuple[Array, Array, Array]:
+        """The gradient g, the Hessian H and (g·∇)H, for which H is differenced."""
+        steps = _DIFFERENCE * spacing(points)
         gradient, hessian = self.expansion(points)
         strength = np.sqrt(np.vecdot(gradient, gradient))
         per_strength = steps / np.maximum(strength, np.finfo(float).tiny)

@@ -11,18 +11,22 @@ from scipy.special import perm
 
 from trapwidgets.cells import cell_area, into_cell
 from trapwidgets.checks import Array
-from trapwidgets.fields.base import GRADIENT, HESSIAN, SYMMETRIC, SurfaceField, parities
+from trapwidgets.fields.base import GRADIENT, HESSIAN, SYMMETRIC, Spacing, SurfaceField, parities
 from trapwidgets.fields.edges import Edges
 from trapwidgets.fields.planar import PlanarField
-from trapwidgets.fields.waves import EXACT, ROUGH, Waves, uniform_response
+from trapwidgets.fields.waves import EXACT, QUICK, ROUGH, Waves, uniform_response
 from trapwidgets.progress import checkpoint
 
 _SLAB = 50_000  # waves times heights that are summed at once
 _FEWEST_TERMS = 5_000  # waves times points in a pass, for its overhead to pay
 _MOST_TERMS = 30_000  # and for it to stay in the cache
-_THIRD = tuple(map("".join, combinations_with_replacement("xyz", 3)))
+_A_LINE = 8  # points, from which it pays to see whether they lie above each other
+_UP_TO_THIRD = (*GRADIENT, *HESSIAN, *map("".join, combinations_with_replacement("xyz", 3)))
+# Where each entry of the tensors stands among those.
+_HESSIAN_AS_TENSOR = len(GRADIENT) + SYMMETRIC
 _THIRD_AS_TENSOR = np.reshape(
-    [_THIRD.index("".join(sorted(letters))) for letters in product("xyz", repeat=3)], (3, 3, 3)
+    [_UP_TO_THIRD.index("".join(sorted(letters))) for letters in product("xyz", repeat=3)],
+    (3, 3, 3),
 )
 
 
@@ -57,6 +61,17 @@ class _Series:
         self.index = (rows[order], columns[order])
         self.k = waves.k[self.index]
 
+        # A wave is the product of one along u and one along v. Few of those serve for all, and
+        # they are listed as m₁ = m, m₁ = −m and m₂ = m for each m in turn.
+        m1 = waves.m1[self.index[0]]
+        m2 = self.index[1]
+        self._along_u = 3 * np.abs(m1) + (m1 < 0)
+        self._along_v = 3 * m2 + 2
+        self._needed = 1 + np.maximum.accumulate(np.maximum(self._along_u, self._along_v))
+        b1, b2 = waves.reciprocal
+        multiples = np.multiply.outer(np.arange(self._needed[-1] // 3 + 1), [b1, -b1, b2])
+        self._exponents = 1j * multiples.reshape(-1, 2).T
+
     def factors(self, names: tuple[str, ...], count: int) -> Array:
         """What multiplies exp(ik·r − kz) in each derivative, for the first `count` waves.
 
@@ -81,12 +96,11 @@ class _Series:
             tables[names] = known
         return known[: 2 * count]
 
-    def phases(self, fractional: Array, count: int) -> Array:
-        """exp(ik·r) of the first `count` waves at places (P, 2) in the cell, shape (P, count)."""
-        along_u, along_v = self.waves.phases(*fractional.T)
-        rows, columns = self.index
-        phases = along_u.take(rows[:count], axis=1)
-        phases *= along_v.take(columns[:count], axis=1)
+    def phases(self, feet: Array, count: int) -> Array:
+        """exp(ik·r) of the first `count` waves at places (P, 2), shape (P, count)."""
+        along_axes = np.exp(feet @ self._exponents[:, : self._needed[count - 1]])
+        phases = along_axes.take(self._along_u[:count], axis=1)
+        phases *= along_axes.take(self._along_v[:count], axis=1)
         return phases
 
     def within(self, waves: Waves) -> Array:
@@ -102,6 +116,22 @@ def _tables_of(series: _Series) -> dict[tuple[str, ...], Array]:
     Near the plane they take up to 100 MB, so only the series that were used last keep theirs.
     """
     return {}
+
+
+class _GrowingSeries:
+    """The longest series of a source that was needed so far."""
+
+    def __init__(self, cell: Array, source: Source) -> None:
+        self._cell = cell
+        self._source = source
+        self._longest: _Series | None = None
+
+    def up_to(self, cutoff: float) -> _Series:
+        series = self._longest
+        if series is None or series.waves.cutoff < cutoff:
+            series = _Series(self._source, Waves(self._cell, 1.2 * cutoff))
+            self._longest = series
+        return series
 
 
 class PeriodicField(SurfaceField):
@@ -125,24 +155,39 @@ class PeriodicField(SurfaceField):
         self._foldings = foldings
         # Below this height the series would be too long.
         self._low = min(0.02 * np.sqrt(cell_area(cell)), (cover or np.inf) / 4)
-        self._to_cell = np.linalg.inv(cell)
-        self.longest: _Series | None = None  # of the series that were needed so far
+        self._series = _GrowingSeries(cell, source)
+
+    @cached_property
+    def quick(self) -> "PeriodicField":
+        return self._twin(QUICK)
 
     @cached_property
     def rough(self) -> "PeriodicField":
-        twin = PeriodicField(self.cell, self.source, self.leading, self.cover, ROUGH)
-        twin.longest = self.longest
+        return self._twin(ROUGH)
+
+    def _twin(self, foldings: float) -> "PeriodicField":
+        """With fewer terms of the same series."""
+        twin = PeriodicField(self.cell, self.source, self.leading, self.cover, foldings)
+        twin._series = self._series
         return twin
 
-    def _series(self, cutoff: float) -> _Series:
-        series = self.longest
-        if series is None or series.waves.cutoff < cutoff:
-            series = _Series(self.source, Waves(self.cell, 1.2 * cutoff))
-            self.longest = series
-        return series
+    def _terms_at(self, height: float) -> tuple[_Series, int]:
+        """A series, and how many of its waves reach this height."""
+        cutoff = self.leading + self._foldings / height
+        series = self._series.up_to(cutoff)
+        return series, int(series.k.searchsorted(cutoff))
 
     def at(self, points: Array, names: Sequence[str]) -> Array:
-        """In passes from the lowest point up, each with the waves that its lowest point needs."""
+        checkpoint()
+        lowest = points[:, 2].min() if len(points) else 0
+        if lowest >= self._low:
+            series, count = self._terms_at(lowest)
+            if len(points) * count <= _FEWEST_TERMS:
+                return self._sum(series, count, points, tuple(names))
+        return self._in_passes(points, tuple(names))
+
+    def _in_passes(self, points: Array, names: tuple[str, ...]) -> Array:
+        """From the lowest point up, each pass with the waves that its lowest point needs."""
         values = np.empty((len(points), len(names)))
         order = points[:, 2].argsort()
         heights = points[order, 2]
@@ -152,15 +197,13 @@ class PeriodicField(SurfaceField):
             values[too_low] = self._near_plane(points[too_low], names)
         while first < len(points):
             checkpoint()
-            cutoff = self.leading + self._foldings / heights[first]
-            series = self._series(cutoff)
-            count = int(series.k.searchsorted(cutoff))
+            series, count = self._terms_at(heights[first])
             # Higher points need fewer waves, which is worth a pass only for many of them.
             similar = int(heights.searchsorted(1.5 * heights[first]))
             fewest = first + _FEWEST_TERMS // count
             most = first + 1 + _MOST_TERMS // count
             part = order[first : min(max(similar, fewest), most)]
-            values[part] = self._sum(series, count, points[part], tuple(names))
+            values[part] = self._sum(series, count, points[part], names)
             first += len(part)
         return values
 
@@ -170,11 +213,12 @@ class PeriodicField(SurfaceField):
         Under a cover at H, exp(−kz) becomes sinh k(H − z)/sinh kH.
         """
         feet = points[:, :2]
-        is_vertical = (feet == feet[0]).all()  # then one set of phases serves all heights
-        phases = series.phases((feet[:1] if is_vertical else feet) @ self._to_cell, count)
+        z = points[:, 2:]
+        # On a vertical line, one set of phases serves all heights.
+        is_vertical = len(feet) > _A_LINE and feet[0, 0] == feet[-1, 0] and (feet == feet[0]).all()
+        phases = series.phases(feet[:1] if is_vertical else feet, count)
         factors = series.factors(names, count)
         k = series.k[:count]
-        z = points[:, 2:]
 
         def decayed(distance: Array, count: int) -> Array:
             decay = np.exp(-distance * k[:count])
@@ -193,22 +237,22 @@ class PeriodicField(SurfaceField):
             of_image = int(k.searchsorted(self.leading + self._foldings / to_image.min()))
             phases[:, :of_image] /= -np.expm1(-2 * k[:of_image] * self.cover)
             values = decayed(z, count) - decayed(to_image, of_image) * parities(names)
-        mean = series.amplitudes[series.waves.zero].real
         changed_by_mean = ("",) if self.cover is None else ("", "z")
         for name in changed_by_mean:
             if name in names:
+                mean = series.amplitudes[series.waves.zero].real
                 is_it = np.equal(names, name)
                 values[:, is_it] += mean * uniform_response(name, z, self.cover)
         return values
 
-    def bending(self, points: Array, steps: Array) -> tuple[Array, Array, Array]:
+    def bending(self, points: Array, spacing: Spacing) -> tuple[Array, Array, Array]:
         """A series has its third derivatives for little more work."""
-        if (points[:, 2] < self._low).any():
-            return super().bending(points, steps)
-        values = self.at(points, GRADIENT + HESSIAN + _THIRD)
+        if points[:, 2].min(initial=np.inf) < self._low:
+            return super().bending(points, spacing)
+        values = self.at(points, _UP_TO_THIRD)
         gradient = values[:, :3]
-        hessian = values[:, 3:9][:, SYMMETRIC]
-        third = values[:, 9:][:, _THIRD_AS_TENSOR]
+        hessian = values.take(_HESSIAN_AS_TENSOR, axis=1)
+        third = values.take(_THIRD_AS_TENSOR, axis=1)
         return gradient, hessian, np.vecdot(third, gradient[:, None, None])
 
     @cached_property
@@ -221,7 +265,7 @@ class PeriodicField(SurfaceField):
         edges = self.source.edges
         copies = [Edges(edges.start + shift, edges.end + shift, edges.weight) for shift in shifts]
         # For a rough field, the cover's images count among what is distant.
-        cover = self.cover if self._foldings == EXACT else None
+        cover = self.cover if self._foldings > ROUGH else None
         return PlanarField(Edges.joined(copies), cover)
 
     def _near_plane(self, points: Array, names: Sequence[str]) -> Array:
@@ -231,7 +275,7 @@ class PeriodicField(SurfaceField):
         and the series at t = 1, 2 and 3 determines that.
         """
         step = self._low
-        if self._foldings < EXACT:  # higher nodes do, and need far fewer waves
+        if self._foldings <= ROUGH:  # higher nodes do, and need far fewer waves
             step = max(step, min(3 * step, (self.cover or np.inf) / 12))
         points = into_cell(points, self.cell)
         nodes = np.array([1.0, 2, 3])
@@ -262,7 +306,7 @@ class PeriodicField(SurfaceField):
         return values
 
     def _on_slab(self, waves: Waves, us: Array, vs: Array, zs: Array) -> Array:
-        amplitudes = self._series(waves.cutoff).within(waves)
+        amplitudes = self._series.up_to(waves.cutoff).within(waves)
         heights = zs[:, None, None]
         potential = amplitudes * waves.response("", heights, self.cover)
         if self.cover is None:
@@ -274,5 +318,5 @@ class PeriodicField(SurfaceField):
 
     def dominant_wavenumber(self) -> float:
         """|k| of the strongest wave in the electrode pattern, in 1/unit."""
-        series = self._series(3 * self.leading)
+        series = self._series.up_to(3 * self.leading)
         return float(series.k[np.abs(series.amplitudes[series.index]).argmax()])

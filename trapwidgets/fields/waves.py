@@ -12,6 +12,7 @@ from trapwidgets.fields.base import orders
 from trapwidgets.fields.edges import Edges
 
 EXACT = 30.0  # e-foldings after which a wave no longer counts
+QUICK = 18.0
 ROUGH = 13.0
 _BLOCK = 1024  # points on the edges that are summed at once
 
@@ -39,7 +40,8 @@ class Waves:
         highest1, highest2 = (cutoff * np.linalg.norm(cell, axis=1) / (2 * np.pi)).astype(int)
         self.m1 = np.arange(-highest1, highest1 + 1)
         self.m2 = np.arange(highest2 + 1)
-        b1, b2 = 2 * np.pi * np.linalg.inv(cell).T  # the reciprocal vectors
+        self.reciprocal = 2 * np.pi * np.linalg.inv(cell).T
+        b1, b2 = self.reciprocal
         self.kx = np.add.outer(b1[0] * self.m1, b2[0] * self.m2)
         self.ky = np.add.outer(b1[1] * self.m1, b2[1] * self.m2)
         self.k = np.hypot(self.kx, self.ky)

@@ -13,8 +13,6 @@ from trapwidgets.fields.base import GRADIENT, HESSIAN, Field, hessians_of
 from trapwidgets.traps.nulls import least_kappa, survey
 from trapwidgets.traps.search_grid import SearchGrid, Slab
 
-_DIFFERENCE = 1e-4  # spacings over which third derivatives are taken from Hessians
-
 
 class Slope(NamedTuple):
     """An energy at P points, with its derivatives: shapes (P,), (P, 3) and (P, 3, 3)."""
@@ -98,7 +96,7 @@ class Pseudopotential(Energy):
 
     def bending(self, points: Array, rough: bool) -> tuple[Array, Array, Array]:
         field = self.field.rough if rough else self.field
-        return field.bending(points, _DIFFERENCE * self.grid.spacing(points))
+        return field.bending(points, self.grid.spacing)
 
     def samples(self) -> Iterator[Sample]:
         if not self.gradients:

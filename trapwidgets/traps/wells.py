@@ -292,8 +292,7 @@ class Wells:
         grid = self._grid
         energy = self.energy
         spacing = grid.spacing(seeds)
-        draft = None if grid.cell is None else partial(energy.expansion, rough=True)
-        points = converge(energy.expansion, seeds, spacing, grid.limits, draft=draft)
+        points = converge(energy.expansion, seeds, spacing, grid.limits)
         points[grid.near_metal(points)] = np.nan
         seen = np.vstack([self.bottoms, self._saddles])
         points = points[distinct(points, _SAME_POINT * spacing, grid.cell, seen)]
