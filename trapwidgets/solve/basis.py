@@ -1,7 +1,7 @@
 """The unknowns of the program: patches, or the user's own electrodes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -57,6 +57,11 @@ class Basis(ABC):
         """The paper's A, shape (m, N)."""
         return stacked(probes, self.size, self.rows_of)
 
+    @property
+    def identity(self) -> Hashable | None:
+        """Equal for those that have the same `rows` at the same probes; None if that is unknown."""
+        return None
+
     def pattern(self, values: Array) -> Array:
         """The potentials (N,) in the shape that users see."""
         return values
@@ -71,6 +76,10 @@ class Basis(ABC):
     def coarser(self) -> Self:
         """Fewer of them, for a quick draft."""
         return self
+
+    def grain(self, point: Array, axis: Array) -> float:
+        """About how much stepped outlines change ∇Φ along a unit vector; infinite if unknown."""
+        return np.inf
 
     def given_metal(self, pattern: Array) -> Metal | None:
         """The rf metal, if it need not be traced."""

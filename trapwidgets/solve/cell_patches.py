@@ -1,6 +1,6 @@
 """The paper's patches: a lattice cell cut into parallelograms or triangles."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -11,6 +11,7 @@ from scipy import fft
 
 from trapwidgets.cells import cell_area, cell_shifts
 from trapwidgets.checks import Array, one_of, whole_pair
+from trapwidgets.fields.base import GRADIENT
 from trapwidgets.fields.edges import Edges
 from trapwidgets.fields.periodic import PeriodicField
 from trapwidgets.fields.waves import EXACT, Waves
@@ -176,6 +177,11 @@ class CellPatches(Basis):
     def size(self) -> int:
         return int(np.prod(self.shape) if self._share is None else np.count_nonzero(self._share))
 
+    @property
+    def identity(self) -> Hashable:
+        lattice = self.layout
+        return self.shape, lattice.cell.tobytes(), lattice.cover, *lattice.reserved.values()
+
     def form_factors(self, waves: Waves) -> Array:
         """The Fourier amplitudes of the patches at the origin, shape (T, K₁, K₂)."""
         n1, n2 = self._counts
@@ -210,6 +216,17 @@ class CellPatches(Basis):
         if self._share is None:
             return rows.reshape(len(rows), -1)
         return (rows * self._share)[:, self._share > 0]
+
+    def grain(self, point: Array, axis: Array) -> float:
+        """Some √N patches lie on an outline, and their errors add in squares.
+
+        By Parseval's theorem, N times one patch's typical effect is the norm of the waves' effects.
+        """
+        waves, gradients = responses(self.layout, point[2], GRADIENT)
+        squares = waves.multiplicity * np.abs(np.tensordot(axis, gradients, 1)) ** 2
+        count = np.prod(self.shape)
+        of_one_patch = np.sqrt(squares.sum()) / count
+        return float(of_one_patch * count**0.25)
 
     def pattern(self, values: Array) -> Array:
         if self._share is None:

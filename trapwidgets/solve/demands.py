@@ -134,6 +134,10 @@ def stacked(probes: Sequence[Probe], size: int, rows_of: Callable[[Probe], Array
         runs.append(_Run(np.array(point), sum(asked, ()), first_row=count, probes=len(asked)))
         count += len(runs[-1].names)
 
+    if len(runs) == 1:
+        (run,) = runs
+        tick(run.probes)
+        return rows_of((run.point, run.names)).reshape(count, size)
     rows = np.empty((count, size))
     for run in sorted(runs, key=lambda run: run.point[2]):
         found = rows_of((run.point, run.names)).reshape(-1, size)

@@ -111,21 +111,26 @@ def _sampled(program: Program, norms: Array, size: int) -> tuple[Program, Array]
 def _narrowed(program: Program, norms: Array, guess: _Guess, undecided: int, beat: float) -> _Guess:
     """Shrink the width until about `undecided` patches lie in it, or the bound is below `beat`."""
     dual, width = guess
+    # While the dual stays within a round's reach, the next needs only the patches of that round.
+    left, left_norms = program, norms
     for _ in range(_ROUNDS):
-        switching = dual @ program.rows
-        if np.maximum(switching, 0).sum() - dual @ program.floor < beat:
+        switching = dual @ left.rows
+        if np.maximum(switching, 0).sum() - dual @ left.floor < beat:
             break
-        distances = switching / norms
+        distances = switching / left_norms
         near = np.flatnonzero(np.abs(distances) < _REACH * width)
         if len(near) < min(2 * len(dual), len(norms)):  # too few to determine the dual
             width *= 2
+            left, left_norms = program, norms
             continue
         is_surely_rf = distances >= _REACH * width
-        of_decided = program.rows @ is_surely_rf.astype(float)
-        part = replace(program, rows=program.rows.take(near, axis=1)).given(of_decided)
-        dual, is_settled = _minimised(part, norms[near], dual, width, radius=(_REACH - 1) * width)
+        of_decided = left.rows @ is_surely_rf.astype(float)
+        left = replace(left, rows=left.rows.take(near, axis=1)).given(of_decided)
+        left_norms = left_norms[near]
+        dual, is_settled = _minimised(left, left_norms, dual, width, radius=(_REACH - 1) * width)
         if not is_settled:
             width *= 1.5
+            left, left_norms = program, norms
         elif len(near) <= _REACH * undecided or width < _NARROWEST:
             break
         else:
@@ -184,9 +189,8 @@ def _hessian(rows: Array, norms: Array, distances: Array, width: float) -> Array
     """Σ a aᵀ/(2·width·|a|) over the patches within the width, and a little against its zeros."""
     band = np.flatnonzero(np.abs(distances) < width)
     weighted = rows.take(band, axis=1) / np.sqrt(2 * width * norms[band])
-    hessian = weighted @ weighted.T
-    hessian[np.diag_indices(len(rows))] += 1e-4 * norms.mean() / (width * len(rows))
-    return hessian
+    ridge = 1e-4 * norms.sum() / (width * rows.size)
+    return weighted @ weighted.T + ridge * np.eye(len(rows))
 
 
 def newton_step(program: Program, dual: Array, gradient: Array, hessian: Array) -> Array:
@@ -198,20 +202,21 @@ def newton_step(program: Program, dual: Array, gradient: Array, hessian: Array) 
     pivot = np.abs(program.demand[: program.equalities]).argmax()
     tangent = np.eye(count)
     tangent[pivot] -= program.demand / program.demand[pivot]
-    tangent = np.delete(tangent, pivot, axis=1)
+    tangent = tangent[:, np.arange(count) != pivot]
     curvature = tangent.T @ hessian @ tangent
-    curvature[np.diag_indices(count - 1)] += 1e-10 * np.trace(curvature) / count + 1e-100
+    curvature += (1e-10 * curvature.trace() / count + 1e-100) * np.eye(count - 1)
+    if program.equalities == count:
+        return -tangent @ np.linalg.solve(curvature, gradient @ tangent)
 
     # With its Cholesky factor, the quadratic is ½|root·step − target|².
     root = cholesky(curvature, check_finite=False)
     target = -solve_triangular(root, gradient @ tangent, trans="T", check_finite=False)
-    if program.equalities < count:
-        # The root is triangular, so the inequalities are a non-negative least squares of their own.
-        unequal = slice(program.equalities - 1, None)
-        block = root[unequal, unequal]
-        present = dual[program.equalities :]
-        size = np.abs(block).max()
-        wanted = target[unequal] + block @ present
-        allowed, _ = nnls(block / size, wanted / size, maxiter=100 * count)
-        target[unequal] = block @ (allowed - present)
+    # The root is triangular, so the inequalities are a non-negative least squares of their own.
+    unequal = slice(program.equalities - 1, None)
+    block = root[unequal, unequal]
+    present = dual[program.equalities :]
+    size = np.abs(block).max()
+    wanted = target[unequal] + block @ present
+    allowed, _ = nnls(block / size, wanted / size, maxiter=100 * count)
+    target[unequal] = block @ (allowed - present)
     return tangent @ solve_triangular(root, target, check_finite=False)

@@ -15,13 +15,14 @@ from trapwidgets.layouts.base import Layout, checked_layout
 from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.progress import tick, working_on
 from trapwidgets.solve.basis import MAX_ENTRIES, MAX_PATCHES, Basis
-from trapwidgets.solve.conditioning import Conditioned, condition
+from trapwidgets.solve.conditioning import Conditioned
 from trapwidgets.solve.demands import Demands
 from trapwidgets.solve.highs import Optimum, solve
 from trapwidgets.solve.invariance import SITE_ROWS, kept_part, region_under, symmetry_of
 from trapwidgets.solve.kinds import basis_for
 from trapwidgets.solve.outlines import Outliner
 from trapwidgets.solve.program import Program
+from trapwidgets.solve.shared_rows import conditioned_rows
 from trapwidgets.symmetry import Symmetry
 
 MAX_SITE_ROWS = 1_024  # those of 128 sites, or of about as many in one wedge
@@ -121,7 +122,7 @@ def best_design(
     _check_size(layout, unknowns, len(demands.scale))
 
     with working_on("optimize: fields", len(demands.probes), progress):
-        conditioned = condition(unknowns.rows(demands.probes), demands, layout.noise)
+        conditioned = conditioned_rows(unknowns, demands)
     with working_on("optimize: steps", None, progress):
         best = _best_choice(layout, demands, conditioned, choices, beat)
     if best is None:
