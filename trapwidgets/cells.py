@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache, wraps
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,12 +54,6 @@ def reduced(cell: Array) -> Array:
 
 
 @_once_for_each_cell
-def _to_reduced(cell: Array) -> Array:
-    """The matrix from x and y to coordinates along the reduced vectors."""
-    return np.linalg.inv(reduced(cell))
-
-
-@_once_for_each_cell
 def lattice_points(cell: Array, reach: float) -> Array:
     """The lattice vectors (K, 2) that are no longer than `reach`."""
     basis = reduced(cell)
@@ -81,9 +76,6 @@ def cell_shifts(reach: int) -> Array:
     return np.indices((count, count)).reshape(2, -1).T - reach
 
 
-_NEIGHBOURS = cell_shifts(1)
-
-
 def translations(cell: Array | None, reach: int) -> Array:
     """The lattice vectors (K, 3) up to `reach` of the shortest along each; or only zero."""
     if cell is None:
@@ -91,19 +83,32 @@ def translations(cell: Array | None, reach: int) -> Array:
     return in_space(cell_shifts(reach) @ reduced(cell))
 
 
+class _Wrapping(NamedTuple):
+    """What `shortest` needs of a lattice."""
+
+    to_basis: Array  # (3, 2), from a vector to its coordinates along the reduced ones
+    basis: Array  # (2, 3)
+    steps: Array  # (9, 3), to the cells around
+    half_squares: Array  # (9,), of their lengths
+
+
+@lru_cache(maxsize=64)
+def _wrapping(cell: bytes) -> _Wrapping:
+    basis = reduced(np.frombuffer(cell).reshape(2, 2))
+    steps = in_space(cell_shifts(1) @ basis)
+    to_basis = in_space(np.linalg.inv(basis).T).T
+    return _Wrapping(to_basis, in_space(basis), steps, np.vecdot(steps, steps) / 2)
+
+
 def shortest(offsets: Array, cell: Array | None) -> Array:
     """Offsets (..., 3), each moved by the lattice vector that makes it shortest."""
-    if cell is None:
+    if cell is None or not offsets.size:
         return offsets
-    basis = reduced(cell)
-    flat = offsets[..., :2]
-    flat = flat - np.round(flat @ _to_reduced(cell)) @ basis
+    to_basis, basis, steps, half_squares = _wrapping(cell.astype(float).tobytes())
+    near = offsets - np.rint(offsets @ to_basis) @ basis
     # In a slanted cell, rounding can miss the shortest by one step.
-    steps = _NEIGHBOURS @ basis
-    options = flat[..., None, :] + steps
-    moved = np.array(offsets, float)
-    moved[..., :2] = flat + steps[np.vecdot(options, options).argmin(axis=-1)]
-    return moved
+    lengthening = near @ steps.T + half_squares
+    return near + steps[lengthening.argmin(axis=-1)]
 
 
 def nearest_copies(points: Array, centre: Array, cell: Array | None) -> tuple[Array, Array]:

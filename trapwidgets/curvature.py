@@ -30,15 +30,16 @@ class Measured(Protocol):
 
 def kind_of(kappa: ArrayLike) -> Array:
     """Each site's `Kind`. Users read it from κ, which is NaN without a null and 0 on a line."""
-    return np.select([np.isnan(kappa), np.equal(kappa, 0)], [Kind.NONE, Kind.LINEAR], Kind.POINT)
+    of_a_null = np.where(np.equal(kappa, 0), Kind.LINEAR.value, Kind.POINT.value)
+    return np.where(np.isnan(kappa), Kind.NONE.value, of_a_null)
 
 
 def has_null(sites: Measured) -> Array:
-    return kind_of(sites.kappa) != Kind.NONE
+    return ~np.isnan(sites.kappa)
 
 
 def is_linear(sites: Measured) -> Array:
-    return kind_of(sites.kappa) == Kind.LINEAR
+    return np.equal(sites.kappa, 0)
 
 
 def principal_curvatures(hessians: Array) -> Array:

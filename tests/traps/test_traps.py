@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import trapwidgets as tw
-from trapwidgets.traps import wells
+from trapwidgets.curvature import softness
+from trapwidgets.traps import nulls, wells
 
 preset = tw.Lattice.preset
 
@@ -225,3 +226,31 @@ def test_nulls_that_only_the_grain_makes_are_no_traps():
     region = shapely.Point(0, 0).buffer(250)
     design = tw.optimize(tw.FiniteArray.polygon(3, 40, 40, tilt=20, ratio=0.6, region=region))
     assert_allclose([trap.position for trap in tw.find_spurious(design)], [[0, 0, 50]], atol=0.2)
+
+
+@pytest.mark.parametrize(("name", "height"), [("square", 0.3), ("triangular", 0.586)])
+@pytest.mark.slow
+def test_the_estimate_of_the_grain_against_the_polygons(name, height):
+    design = tw.optimize(preset(name, height, ratio=1.5), 100)
+    smooth = design.layout.field_of(shapely.union_all(design.electrodes))
+    random = np.random.default_rng(0)
+    points = random.uniform([0, 0, height / 4], [1, 1, 3 * height], (100, 3))
+    axes = np.eye(3)[random.integers(3, size=100)]
+    errors = np.abs(np.vecdot(smooth.gradient(points) - design.field.gradient(points), axes))
+    estimates = list(map(design.workings.basis.grain, points, axes))
+    assert 0.3 < (errors / estimates).max() < 4
+
+
+@pytest.mark.slow
+def test_a_soft_null_is_checked_on_polygons_only_if_the_grain_could_undo_it(monkeypatch):
+    coarse = tw.optimize(preset("square", 0.236, ratio=0.9537), 60)
+    of_polygons = tw.evaluate(coarse.layout, coarse.electrodes)
+    assert nulls.survey(coarse).field is not coarse.field
+    assert len(tw.find_spurious(coarse)) == len(tw.find_spurious(of_polygons))
+
+    fine = tw.optimize(preset("square", 0.5, ratio=1.25))
+    (expected,) = tw.find_spurious(tw.evaluate(fine.layout, fine.electrodes))
+    monkeypatch.delattr(type(fine.workings.metal), "exact")
+    (soft,) = tw.find_spurious(fine)
+    assert softness(fine.field.hessian(soft.position)) < 0.1
+    assert_allclose(soft.position[2], expected.position[2], atol=0.02)

@@ -8,6 +8,7 @@ import numpy as np
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
 from trapwidgets.traps.energy import Energy
+from trapwidgets.traps.newton import norms
 from trapwidgets.traps.passes import FAR, WALL
 from trapwidgets.traps.search_grid import SearchGrid
 
@@ -20,6 +21,8 @@ _LOW = 2  # times the lowest height that is searched
 _ADRIFT = 1.5  # times the sum of the cell's sides: a path that goes further is lost
 _SURFACE = 0.5  # the share of metal half way between a free node and one within it
 _LOOK_AROUND = 25  # steps after which a path in a flat valley looks for its well
+_LOOK_UP = 7  # and after which one that has climbed looks for a straight way out
+_WAY_UP = np.linspace(0, 1, 24) ** 2  # the places on that way, as shares of it
 _IN_SIGHT = 0.1  # of the drop from the saddle: a lower rise on the way to a well is no obstacle
 _VALLEY_STEP = 0.3  # spacings
 _VALLEY_STEPS = 40  # reach well above any saddle
@@ -70,6 +73,9 @@ def descend(
     for iteration in range(1, _MAX_STEPS + 1):
         here = points[active]
         is_lost = _has_left(energy, surroundings, here, starts[active], levels[active])
+        if grid.is_open and iteration % _LOOK_UP == 0:
+            has_climbed = here[:, 2] > starts[active, 2]
+            is_lost[has_climbed] |= _falls_to_infinity(energy, here[has_climbed])
         for has_hit, end in _obstacles(grid, here):
             is_lost |= has_hit
             for path in active[has_hit]:
@@ -124,6 +130,20 @@ def _has_left(
     return has_left
 
 
+def _falls_to_infinity(energy: Energy, points: Array) -> Array:
+    """From which points (P, 3) the energy falls all the way straight up.
+
+    Down such a tail, Newton's steps would be many, as each gains only one e-folding.
+    """
+    if not len(points):
+        return np.zeros(0, bool)
+    heights = points[:, 2:]
+    lines = points[:, None].repeat(len(_WAY_UP), axis=1)
+    lines[..., 2] = heights + _WAY_UP * np.maximum(energy.grid.high[2] - heights, heights)
+    levels = energy.levels(lines.reshape(-1, 3)).reshape(len(points), -1)
+    return (np.diff(levels) <= 0).all(axis=1) & (levels[:, -1] >= energy.far)
+
+
 def _obstacles(grid: SearchGrid, points: Array) -> Iterator[tuple[Array, int]]:
     """For each wall, and for the metal: which points (P, 3) are past it, and where that leads."""
     for wall in grid.walls:
@@ -172,12 +192,12 @@ def _step_down(gradients: Array, hessians: Array, spacing: Array, trust: Array |
     """
     curvatures, axes = np.linalg.eigh(hessians)
     largest = np.abs(curvatures).max(axis=1)
-    damping = np.linalg.norm(gradients, axis=1) / (trust * spacing) + 1e-9 * largest
+    damping = norms(gradients) / (trust * spacing) + 1e-9 * largest
     slopes = np.einsum("pij,pi->pj", axes, gradients)
     moves = -np.einsum("pij,pj->pi", axes, slopes / (np.abs(curvatures) + damping[:, None]))
 
     lowest = curvatures[:, 0]
-    is_resting = np.linalg.norm(moves, axis=1) < _RESTING * trust * spacing
+    is_resting = norms(moves) < _RESTING * trust * spacing
     is_on_saddle = is_resting & (lowest < -FLAT * largest)
     downhill = axes[is_on_saddle, :, 0]
     moves[is_on_saddle] = _NUDGE * spacing[is_on_saddle, None] * downhill

@@ -11,7 +11,7 @@ import numpy as np
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
 from trapwidgets.traps.energy import Slope
-from trapwidgets.traps.newton import distinct, local_minima, principal_axes
+from trapwidgets.traps.newton import distinct, local_minima, norms, principal_axes
 from trapwidgets.traps.passes import WALL, Passes
 from trapwidgets.traps.wells import Wells
 
@@ -58,7 +58,7 @@ def heating_levels(wells: Wells, asked: list[int], limit: float, ceiling: float)
 
 def steepness(slope: Slope) -> Array:
     """|H ĝ| at each point, from the slope of the pseudopotential."""
-    return np.linalg.norm(slope.gradients, axis=1) / (2 * np.sqrt(slope.levels + 1e-300))
+    return norms(slope.gradients) / (2 * np.sqrt(slope.levels + 1e-300))
 
 
 def _hot_nodes(wells: Wells, limit: float, ceiling: float, hot_bottoms: Array) -> Array:
@@ -102,11 +102,11 @@ def _lowest_hot_points(
         best_levels[active[is_better]] = total.levels[is_better]
 
         step = _step_to_lowest_hot(total, of_rf, limit)
-        length = np.linalg.norm(step, axis=1)
+        length = norms(step)
         spacing = grid.spacing(at)
         # Around a dimple, the steepness changes over the distance from its bottom.
         to_dimples = shortest(at[:, None] - wells.bottoms[wells.known :], grid.cell)
-        nearest = np.linalg.norm(to_dimples, axis=-1).min(axis=1, initial=np.inf)
+        nearest = norms(to_dimples).min(axis=1, initial=np.inf)
         longest = np.minimum(_SHRINK**iteration * spacing, _BESIDE_A_DIMPLE * nearest + 1e-300)
         points[active] += step * (longest / np.maximum(length, longest))[:, None]
         is_short = length < _ARRIVED * np.minimum(spacing, nearest)

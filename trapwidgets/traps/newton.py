@@ -18,24 +18,34 @@ _NEARLY = 0.05  # leaves the draft
 _BOUNCED = 1e-2  # two that add up to less went nowhere
 
 
-def _over_neighbours(combine: np.ufunc, values: Array, axes: range) -> Array:
-    """Combine each node with the next along each axis."""
-    for axis in axes:
-        before = (slice(None),) * axis
-        values = combine(values[*before, :-1], values[*before, 1:])
-    return values
+def _over_blocks(combine: np.ufunc, values: Array, width: int = 2) -> Array:
+    """Combine the nodes of each block of a grid that is `width` nodes wide along every axis."""
+    # In the flat array, the next node along an axis is a fixed number of places on.
+    # What wraps around lands outside the smaller grid that is returned.
+    values = np.ascontiguousarray(values)
+    flat = values.ravel()
+    for stride in (width - 1) * values.strides:
+        places = stride // values.itemsize
+        flat = combine(flat[:-places], flat[places:])
+    shape = [max(count - width + 1, 0) for count in values.shape]
+    return np.ndarray(shape, flat.dtype, flat, strides=values.strides)
+
+
+def _indices(is_chosen: Array) -> Array:
+    """`numpy.argwhere`, which is several times slower where few are chosen."""
+    return np.transpose(np.unravel_index(np.flatnonzero(is_chosen), is_chosen.shape))
 
 
 def lowest_corners(values: Array) -> Array:
     """For each cell of a grid, the least value at its corners."""
-    return _over_neighbours(np.minimum, values, range(values.ndim))
+    return _over_blocks(np.minimum, values)
 
 
 def local_minima(values: Array) -> Array:
     """Indices (P, ndim) of the finite inner nodes that no neighbour undercuts."""
     inner = values[(slice(1, -1),) * values.ndim]
-    is_lowest = inner <= lowest_corners(lowest_corners(values))
-    return np.argwhere(is_lowest & (inner < np.inf)) + 1
+    is_lowest = inner <= _over_blocks(np.minimum, values, width=3)
+    return _indices(is_lowest & (inner < np.inf)) + 1
 
 
 def zero_seeds(vectors: Array) -> Array:
@@ -44,16 +54,19 @@ def zero_seeds(vectors: Array) -> Array:
     Cells in which all three components change sign find most. Minima of the length,
     with the decay with height divided out, find close pairs that share a cell.
     """
-    is_positive = vectors > 0
-    grid_axes = range(1, 4)
-    at_some_corner = _over_neighbours(np.logical_or, is_positive, grid_axes)
-    at_every_corner = _over_neighbours(np.logical_and, is_positive, grid_axes)
-    changes_sign = at_some_corner & ~at_every_corner
-    cell_centres = np.argwhere(changes_sign.all(axis=0)) + 0.5
+    x, y, z = (vectors > 0).view(np.uint8)
+    signs = x + 2 * y + 4 * z  # a bit for each component
+    changed = _over_blocks(np.bitwise_or, signs) ^ _over_blocks(np.bitwise_and, signs)
+    cell_centres = _indices(changed == 0b111) + 0.5
 
     squared = np.einsum("i...,i...->...", vectors, vectors)
     squared /= squared.mean(axis=(1, 2), keepdims=True) + _TINY
     return np.vstack([cell_centres, local_minima(squared)])
+
+
+def norms(vectors: Array) -> Array:
+    """The lengths of vectors (..., 3), in half the time that `numpy.linalg.norm` takes for few."""
+    return np.sqrt(np.vecdot(vectors, vectors))
 
 
 def converge(
@@ -86,16 +99,16 @@ def converge(
         is_exact = is_close[active]
         vectors, jacobians = _evaluated(here, system, draft, is_exact)
         steps, has_slope = _newton_steps(vectors, jacobians, across)
-        length = np.linalg.norm(steps, axis=1)
+        length = norms(steps)
         shortening = longest / np.maximum(length, longest)
         moved = here + steps * shortening[:, None]
 
-        is_near = np.linalg.norm(moved - seeds[active], axis=1) <= reach * longest
+        is_near = norms(moved - seeds[active]) <= reach * longest
         is_near &= ((moved >= low) & (moved <= high)).all(axis=1)
         is_done = is_near & is_exact & has_slope & (length < _CONVERGED * longest)
         is_hopeless = (length > 2 * reach * longest) & (iteration >= reach - 1)
         # Steps that are cut short can bounce between two points for good.
-        is_back = np.linalg.norm(moved - previous[active], axis=1) < _BOUNCED * longest
+        is_back = norms(moved - previous[active]) < _BOUNCED * longest
         is_hopeless |= is_back & (length > longest)
 
         zeros[active[is_done]] = moved[is_done]
@@ -166,11 +179,11 @@ def distinct(points: Array, tolerance: Array, cell: Array | None, known: Array) 
     """Indices of the points that differ, modulo the lattice, from `known` and from each other."""
     left = np.flatnonzero(~np.isnan(points[:, 0]))
     if len(known) and len(left):
-        apart = np.linalg.norm(shortest(points[left, None] - known, cell), axis=-1)
+        apart = norms(shortest(points[left, None] - known, cell))
         left = left[apart.min(axis=1) > tolerance[left]]
     kept = []
     while len(left):
         kept.append(left[0])
-        apart = np.linalg.norm(shortest(points[left] - points[left[0]], cell), axis=-1)
+        apart = norms(shortest(points[left] - points[left[0]], cell))
         left = left[apart > tolerance[left]]
     return np.array(kept, int)

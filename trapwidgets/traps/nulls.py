@@ -20,7 +20,8 @@ _CONFINING = 1e-5  # of a null's largest curvature: with less along an axis, it 
 _TWINS = (0.4, 1.2)  # spacings along a null's softest axis, where a second can share its cell
 _SAME = 1e-3  # spacings within which two nulls are one
 _ROUNDS = 3  # each looks beside the nulls that the last one found
-_FRAGILE = 0.1  # softer nulls come in close pairs, which a slight change of the field undoes
+_SOFT = 0.1  # softer nulls come in close pairs, which a slight change of the field undoes
+_GRAIN_MARGIN = 5  # times the estimate of the grain; polygons differ by up to 2.5 times that
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +41,7 @@ def survey(design: Design) -> Survey:
     if design.pattern is None or design.layout.given:
         return found
     grid = found.grid
-    nulls = np.reshape([trap.position for trap in found.spurious], (-1, 3))
-    nulls = nulls[grid.one_of_each_orbit(nulls)]
-    fragile = nulls[softness(design.field.hessian(nulls)) < _FRAGILE]
+    fragile = _fragile_nulls(design, found)
     if not len(fragile):
         return found
     try:
@@ -54,6 +53,25 @@ def survey(design: Design) -> Survey:
     moved = converge(of_polygons.expansion, fragile, spacing, grid.limits, reach=1)
     lasting = distinct(moved, _SAME * spacing, grid.cell, design.nulls[has_null(design)])
     return found if len(lasting) == len(fragile) else _searched(design, of_polygons)
+
+
+def _fragile_nulls(design: Design, found: Survey) -> Array:
+    """One of each orbit of the spurious nulls that the patches' grain may have made."""
+    grid = found.grid
+    nulls = np.reshape([trap.position for trap in found.spurious], (-1, 3))
+    every_null = np.vstack([nulls, design.nulls[has_null(design)]])
+    leaders = nulls[grid.one_of_each_orbit(nulls)]
+    hessians = design.field.hessian(leaders)
+    is_fragile = softness(hessians) < _SOFT
+    for index in np.flatnonzero(is_fragile):
+        null = leaders[index]
+        (axis,) = softest_axes(hessians[[index]])
+        shift = design.workings.basis.grain(null, axis) / abs(axis @ hessians[index] @ axis)
+        # Two nulls merge under a field that would shift each by a quarter of their distance.
+        apart = np.linalg.norm(shortest(every_null - null, grid.cell), axis=1)
+        room = np.min(apart[apart > 0] / 4, initial=grid.spacing(null[None])[0])
+        is_fragile[index] = _GRAIN_MARGIN * shift > room
+    return leaders[is_fragile]
 
 
 def least_kappa(design: Design) -> float:
@@ -99,7 +117,9 @@ def _searched(design: Design, field: Field) -> Survey:
 def _new_nulls(design: Design, field: Field, grid: SearchGrid, seeds: Array, known: Array) -> Array:
     """The nulls that count as traps to which the seeds lead, with their images."""
     spacing = grid.spacing(seeds)
-    draft = None if field.rough is field.quick else field.rough.expansion
+    # On a lattice a draft would save less than the second call costs.
+    has_draft = grid.cell is None and field.rough is not field.quick
+    draft = field.rough.expansion if has_draft else None
     points = converge(field.quick.expansion, seeds, spacing, grid.limits, draft=draft)
     points[~grid.contains(points)] = np.nan
     points = points[distinct(points, _SAME * spacing, grid.cell, known)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ _SEED_FLOOR = 0.85
 _NEWTON_FLOOR = 0.7
 _RIM = 1.5  # spacings around a wedge that are searched with it
 _RIM_NODES = 4
+_SMALLEST_SLAB = 10_000  # nodes: fewer take hardly less time
 _SAME = 1e-3  # spacings within which a point is the image of another
 _CELL_SLACK = 2e-3  # the patches' grain moves a null this far out of its cell
 
@@ -60,14 +61,15 @@ class Slab:
 
     def differences(self, values: Array) -> tuple[Array, Array, Array]:
         """The slopes of `values` (..., Z, U, V) along u, v and z, to second order."""
-        zs, us, vs = self.axes
+        zs, us, vs = (tuple(nodes.tolist()) for nodes in self.axes)
         along_u = _differencing(us) @ values
         along_v = values @ _differencing(vs).T
         along_z = _differencing(zs) @ values.reshape(*values.shape[:-2], -1)
         return along_u, along_v, along_z.reshape(values.shape)
 
 
-def _differencing(nodes: Array) -> Array:
+@lru_cache(maxsize=16)  # the grids over a lattice's cell recur
+def _differencing(nodes: tuple[float, ...]) -> Array:
     """`numpy.gradient` as a matrix, whose products are several times quicker."""
     return np.asarray(np.gradient(np.eye(len(nodes)), nodes, axis=0, edge_order=2))
 
@@ -103,6 +105,7 @@ class SearchGrid:
         self.cell = layout.cell
         self.frame = layout.frame
         self.sites = layout.positions
+        self._highest_site = self.sites[:, 2].max()
         self.cover = layout.cover
         self.boxed = layout.bounds is not None or within is not None
         self.conductors = field.conductors
@@ -182,7 +185,7 @@ class SearchGrid:
         """The spacing that resolves the field at a height: its features fade upward."""
         if self.boxed:
             return np.full(np.shape(z), self.detail)
-        return np.minimum(z / 3, self.detail + np.maximum(z - self.sites[:, 2].max(), 0) / 5)
+        return np.minimum(z / 3, self.detail + np.maximum(z - self._highest_site, 0) / 5)
 
     def spacing(self, points: Array) -> Array:
         """About the grid's spacing at points (P, 3), shape (P,)."""
@@ -217,9 +220,10 @@ class SearchGrid:
 
     def _heights(self) -> Array:
         """Slices that are closest near the plane and near the sites."""
+        of_sites = set(self.sites[:, 2].tolist())
         heights = [_SEED_FLOOR * self.low[2]]
         while heights[-1] < self.high[2]:
-            away = np.abs(self.sites[:, 2] - heights[-1]).min()
+            away = min(abs(height - heights[-1]) for height in of_sites)
             heights.append(heights[-1] + min(0.13 * heights[-1], 0.7 * self.detail + 0.12 * away))
         return self._ending_at_face(np.array(heights), 2)
 
@@ -251,11 +255,12 @@ class SearchGrid:
         span = 4 if self.cell is None else 1.8
         first = 0
         while True:
-            last = max(first + 4, int(np.searchsorted(heights, span * heights[first])))
+            finest = float(self._finest(heights[first + 1]))
+            us, vs = (self._over_wedge(self._axis(axis, finest), axis) for axis in (0, 1))
+            fewest_slices = max(4, _SMALLEST_SLAB // (len(us) * len(vs)))
+            last = max(first + fewest_slices, int(np.searchsorted(heights, span * heights[first])))
             final = self.boxed or last + 3 >= len(heights)
             zs = heights[first : None if final else last + 1]
-            finest = float(self._finest(zs[1]))
-            us, vs = (self._over_wedge(self._axis(axis, finest), axis) for axis in (0, 1))
             yield Slab((zs, us, vs), self.frame)
             if final:
                 return
