@@ -20,8 +20,7 @@ def square():
 
 
 def dynamical(coulomb, points, k):
-    matrix = coulomb.coupling(points, np.array([k], float))[0]
-    matrix[np.diag_indices(len(points))] += coulomb.curvature(points)
+    (matrix,) = coulomb.stiffness(points, np.array([k], float))
     return matrix.swapaxes(1, 2).reshape(points.size, points.size)
 
 

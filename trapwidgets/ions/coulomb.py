@@ -61,33 +61,40 @@ class Coulomb:
 
     def energy(self, points: Array) -> float:
         """Up to a constant."""
-        return float(self._summed(points, order=0).sum() / 2)
+        (terms,) = self._terms(points, order=0)
+        return float(self._summed(points, terms, order=0).sum() / 2)
 
     def gradient(self, points: Array) -> Array:
         """By each ion's position, shape (N, 3)."""
-        return self._summed(points, order=1)
+        (terms,) = self._terms(points, order=1)
+        return self._summed(points, terms, order=1)
 
-    def curvature(self, points: Array) -> Array:
-        """The Hessians (N, 3, 3) of the potential at each ion, with all charges held still."""
-        return self._summed(points, order=2)
-
-    def coupling(self, points: Array, ks: Array = _STILL) -> Array:
-        """The mixed derivatives by the position of an ion and that of another.
+    def stiffness(self, points: Array, ks: Array = _STILL) -> Array:
+        """The second derivatives by the position of an ion and that of another, or its own.
 
         Their shape is (K, N, N, 3, 3), for wave vectors (K, 2).
         """
-        sources = self._sources(points)
-        mirrors = np.array([source.mirror for source in sources])
-        hessians = self._terms(points, sources, order=2, ks=ks)
+        terms = self._terms(points, order=2, ks=ks)
+        (at_rest,) = self._terms(points, order=2) if ks.any() else terms[:1]
+        matrices = self._coupled(points, terms, ks)
+        each = np.arange(len(points))
+        matrices[:, each, each] += self._summed(points, at_rest, order=2)
+        return matrices
+
+    def coupling(self, points: Array) -> Array:
+        """The part (N, N, 3, 3) of that at k = 0 which comes from moving the other charge."""
+        return self._coupled(points, self._terms(points, order=2), _STILL)[0].real
+
+    def _coupled(self, points: Array, terms: Array, ks: Array) -> Array:
+        mirrors = np.array([source.mirror for source in self._sources(points)])
         # Moving a source is like moving the ion the other way, and an image moves mirrored.
-        total = -np.einsum("ksijab,sb->kijab", hessians, mirrors)
+        total = -np.einsum("ksijab,sb->kijab", terms, mirrors)
         if self.cell is not None and self.cover is not None:
             total += [cover_terms(points, self.cell, self.cover, k, mixed=True) for k in ks]
         return total
 
-    def _summed(self, points: Array, order: int) -> Array:
-        """The derivatives of the potential at each ion, from all other charges."""
-        (terms,) = self._terms(points, self._sources(points), order, _STILL)
+    def _summed(self, points: Array, terms: Array, order: int) -> Array:
+        """The derivatives of the potential at each ion, from the `terms` of all other charges."""
         total = terms.sum(axis=(0, 2))  # over the sources, and the charges of each
         if self.cell is not None and self.cover is not None:
             total += cover_terms(points, self.cell, self.cover, _STILL[0], order).sum(axis=1)
@@ -107,8 +114,9 @@ class Coulomb:
         ]
         return nearest + between_the_planes
 
-    def _terms(self, points: Array, sources: list[_Charges], order: int, ks: Array) -> Array:
+    def _terms(self, points: Array, order: int, ks: Array = _STILL) -> Array:
         """The derivatives (K, S, N, N, ...) at each ion, from each charge of S sources."""
+        sources = self._sources(points)
         places = np.array([points * source.mirror + [0, 0, source.lift] for source in sources])
         offsets = points[:, None] - places[:, None]
         if self.cell is None:

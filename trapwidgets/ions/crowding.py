@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from trapwidgets.cells import translations
 from trapwidgets.checks import Array
-from trapwidgets.ions.equilibrium import OWN_REACH, Ions
+from trapwidgets.ions.equilibrium import OWN_REACH, Ions, Rest
 from trapwidgets.progress import checkpoint
 from trapwidgets.traps.confinement import PART_OF_SITE
 
@@ -27,13 +27,14 @@ _MAX_STRIDES = 60
 _WAYS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0.8, 0.6], [0, -0.6, 0.8]])
 
 
-def crowded_barriers(ions: Ions, places: Array, sizes: Array, enough: float) -> Array:
-    """The barriers (N,) of ions that rest at `places` (N, 3), at heights `sizes` (N,).
+def crowded_barriers(ions: Ions, rest: Rest, sizes: Array, enough: float) -> Array:
+    """The barriers (N,) of ions at rest, at heights `sizes` (N,).
 
     They are in units of Ψ, and infinite where they are higher than `enough`.
     """
+    places = rest.places
     count = len(places)
-    compliance = np.linalg.pinv(ions.hessian(places), hermitian=True).reshape(count, 3, count, 3)
+    compliance = np.linalg.pinv(rest.hessian, hermitian=True).reshape(count, 3, count, 3)
     yields, axes = np.linalg.eigh(compliance[np.arange(count), :, np.arange(count)])
     # How far each ion gets with that much energy, along each way and in both senses.
     along_axes = np.sqrt(2 * enough * np.abs(yields))[..., None] * axes.swapaxes(1, 2)

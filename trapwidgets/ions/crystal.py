@@ -23,7 +23,7 @@ from trapwidgets.ions.bonds import (
     neighbours_of,
 )
 from trapwidgets.ions.coulomb import Coulomb
-from trapwidgets.ions.equilibrium import Ions, Rest, zone_mesh
+from trapwidgets.ions.equilibrium import Rest, zone_mesh
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.wording import counted, quantity, sites_text
 
@@ -77,20 +77,22 @@ class Crystal:
             raise NoCrystal(f"{count:,} ions are beyond the limit of {MAX_IONS}")
         layout = point.design.layout
         self._cell = layout.cell
-        self._system = Ions(point.confinement, point.drive, Coulomb.among(layout, point.images))
-        self.positions = self._settled()
-        self._matrix = self._system.hessian(self.positions)
+        Coulomb.among(layout, point.images)  # refuses images that are not known
+        self._system = point.together
+        rest = self._settled()
+        self.positions = rest.places.copy()
+        self._matrix = rest.hessian
         self.frequencies, modes = self._normal(self._matrix)
         self.modes = modes.reshape(-1, count, 3)
 
-    def _settled(self) -> Array:
-        """The ions' places (N, 3), or an error that says why they have none."""
+    def _settled(self) -> Rest:
+        """The ions at rest, or an error that says why they have none."""
         point = self.point
         has_well = (point.confinement.numbers >= 0) & ~point.confinement.lines
         if (has_well & point.stable).all():
             rest = self._system.settle(np.arange(len(point)), self.ions)
             if not rest.left.any():
-                return rest.places
+                return rest
             if point.holds.all():
                 raise NoCrystal(self._why_too_many(rest))
         raise NoCrystal(f"there is no stable crystal. {' '.join(point.problems)}")
@@ -142,7 +144,7 @@ class Crystal:
         size = 3 * self.ions
         matrix = self._matrix
         if self._cell is not None:  # the copies stand still too
-            (with_copies,) = self._system.coulomb.coupling(self.positions).real
+            with_copies = self._system.coulomb.coupling(self.positions)
             of_copies = with_copies - self._pairs(self.positions)
             as_matrix = of_copies.swapaxes(1, 2).reshape(matrix.shape)
             matrix = matrix - self._system.repulsion * as_matrix
@@ -166,7 +168,7 @@ class Crystal:
     def _pairs(self, points: Array) -> Array:
         """The couplings (P, P, 3, 3) between these ions alone, without the lattice's copies."""
         coulomb = self._system.coulomb
-        return Coulomb(None, coulomb.cover, coulomb.images).coupling(points)[0]
+        return Coulomb(None, coulomb.cover, coulomb.images).coupling(points)
 
     @property
     def well_frequencies(self) -> Array:

@@ -1,6 +1,7 @@
 """Where several ions come to rest together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +31,11 @@ def zone_mesh(cell: Array, count: int) -> Array:
 
 
 class Rest(NamedTuple):
-    """Where N ions are, shape (N, 3), and which of them have left their wells, shape (N,)."""
+    """Where N ions have come to."""
 
-    places: Array
-    left: Array
+    places: Array  # (N, 3)
+    left: Array  # (N,): which of them have left their wells
+    hessian: Array  # (3N, 3N), of their energy there
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +53,9 @@ class Ions:
     def stiffness(self, points: Array, ks: Array) -> Array:
         """The dynamical matrices (K, 3N, 3N) for wave vectors (K, 2)."""
         of_trap = self.confinement.energy.slope(points).hessians
-        of_charges = self.repulsion * self.coulomb.curvature(points)
-        matrices = self.repulsion * self.coulomb.coupling(points, ks)
+        matrices = self.repulsion * self.coulomb.stiffness(points, ks)
         each = np.arange(len(points))
-        matrices[:, each, each] += of_trap + of_charges
+        matrices[:, each, each] += of_trap
         return matrices.swapaxes(2, 3).reshape(len(ks), points.size, points.size)
 
     def hessian(self, points: Array) -> Array:
@@ -72,10 +73,21 @@ class Ions:
 
     def settle(self, sites: Array, count: int = 1) -> Rest:
         """Let `count` ions in each of the sites' wells come to rest, until one of them leaves."""
+        key = (count, *sites.tolist())
+        if key not in self._rests:
+            self._rests[key] = self._settled(sites, count)
+        return self._rests[key]
+
+    @cached_property
+    def _rests(self) -> dict[tuple[int, ...], Rest]:
+        """A verdict and a crystal ask for the same."""
+        return {}
+
+    def _settled(self, sites: Array, count: int) -> Rest:
         bottoms = self.confinement.positions[sites]
         sizes = self.confinement.design.layout.sizes[sites]
         if count == 1 and (places := self._nudged(bottoms, sizes.min())) is not None:
-            return Rest(places, np.zeros(len(sites), bool))
+            return Rest(places, np.zeros(len(sites), bool), self.hessian(places))
         return self._minimised(bottoms, sizes, count)
 
     def leaves_grid(self, places: Array) -> bool:
@@ -92,7 +104,7 @@ class Ions:
         places = bottoms
         longest = _NUDGE * size
         while True:
-            step = cho_solve(factor, self.gradient(places)).reshape(-1, 3)
+            step = cho_solve(factor, self.gradient(places), check_finite=False).reshape(-1, 3)
             if not np.abs(step).max() <= longest:
                 return None
             places = places - step
@@ -151,7 +163,7 @@ class Ions:
             step = np.linalg.lstsq(hessian(x), gradient(x), rcond=1e-9)[0]
             if np.abs(step).max() < _STEP**2:
                 x = x - step
-        return Rest(places(x), left)
+        return Rest(places(x), left, self.hessian(places(x)))
 
     def _cloud(self, count: int, curvatures: Array, size: float) -> Array:
         """Places (W, count, 3) along each well's axes, shaped like its crystal but smaller."""

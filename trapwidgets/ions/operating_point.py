@@ -13,6 +13,7 @@ from trapwidgets.checks import Array, finite, finite_array, positive, whole
 from trapwidgets.design import Design, checked_design
 from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.drive import Drive
+from trapwidgets.ions.equilibrium import Ions
 from trapwidgets.ions.mathieu import Q_LIMIT
 from trapwidgets.ions.motion import MAX_PLACES, Trajectory, launched, steps_in
 from trapwidgets.ions.problems import problems_of
@@ -103,6 +104,13 @@ class OperatingPoint(Traps):
                 "Is frequency in hertz, and unit in metres?",
                 stacklevel=3,
             )
+
+    @cached_property
+    def together(self) -> Ions:
+        """Ions in this trap and among each other; with their images, where those are known."""
+        layout = self.design.layout
+        coulomb = Coulomb.among(layout, self.images and layout.planar)
+        return Ions(self.confinement, self.drive, coulomb)
 
     @cached_property
     def verdict(self) -> Verdict:

@@ -10,9 +10,8 @@ from scipy import constants
 from trapwidgets.cells import nearest_distance
 from trapwidgets.checks import Array
 from trapwidgets.curvature import has_null, is_linear
-from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.crowding import crowded_barriers
-from trapwidgets.ions.equilibrium import Ions, zone_mesh
+from trapwidgets.ions.equilibrium import zone_mesh
 from trapwidgets.ions.uncertainty import frequency_doubt
 from trapwidgets.traps.static_confinement import ALONG_A_LINE
 
@@ -46,7 +45,6 @@ class Verdict:
 
     def __init__(self, point: OperatingPoint) -> None:
         confinement = point.confinement
-        layout = point.design.layout
         has_place = ~np.isnan(point.positions[:, 0])
         has_well = confinement.numbers >= 0
         self.no_null = ~has_null(point.design)
@@ -65,8 +63,7 @@ class Verdict:
             self.shallow = resting & (point.barrier <= self.needed)
             self.heated = resting & ~self.shallow & (point.usable_depth <= self.needed)
 
-        coulomb = Coulomb.among(layout, point.images and layout.planar)
-        self.ions = Ions(confinement, point.drive, coulomb)
+        self.ions = point.together
         self.expelled = np.zeros(len(point), bool)
         self.buckling = np.zeros(len(point), bool)
         self.crowded_barrier = np.full(len(point), np.inf)
@@ -112,15 +109,15 @@ class Verdict:
         """Put an ion in each site, and take out those that leave until the rest stay."""
         layout = point.design.layout
         while len(sites := np.flatnonzero(resting & ~self.expelled)):
-            places, left = self.ions.settle(sites)
-            if left.any():
-                self.expelled[sites[left]] = True
+            rest = self.ions.settle(sites)
+            if rest.left.any():
+                self.expelled[sites[rest.left]] = True
                 continue
-            if layout.cell is not None and self._buckles(places, layout.cell):
+            if layout.cell is not None and self._buckles(rest.places, layout.cell):
                 self.buckling[sites] = True
             elif not self.shallow[sites].all():
                 enough = self.needed * constants.e / point.drive.energy
-                rises = crowded_barriers(self.ions, places, layout.sizes[sites], enough)
+                rises = crowded_barriers(self.ions, rest, layout.sizes[sites], enough)
                 self.crowded_barrier[sites] = point.electronvolts(rises)
             return
 
