@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import combinations_with_replacement, product
 from typing import Protocol
 
@@ -14,6 +14,7 @@ from trapwidgets.checks import Array
 from trapwidgets.fields.base import GRADIENT, HESSIAN, SYMMETRIC, Spacing, SurfaceField, parities
 from trapwidgets.fields.edges import Edges
 from trapwidgets.fields.planar import PlanarField
+from trapwidgets.fields.wave_lists import WaveList, wave_list
 from trapwidgets.fields.waves import EXACT, QUICK, ROUGH, Waves, uniform_response
 from trapwidgets.progress import checkpoint
 
@@ -50,72 +51,18 @@ class Outlines:
 
 
 class _Series:
-    """The waves of a source up to a cutoff, also as a list from long to short."""
+    """The amplitudes of a source's waves up to a cutoff."""
 
-    def __init__(self, source: Source, waves: Waves) -> None:
-        self.waves = waves
-        self.amplitudes = source.amplitudes(waves)
-        one_of_each_pair = (waves.m2 > 0) | (waves.m1[:, None] > 0)
-        rows, columns = np.nonzero(one_of_each_pair & (waves.k <= waves.cutoff))
-        order = np.argsort(waves.k[rows, columns])
-        self.index = (rows[order], columns[order])
-        self.k = waves.k[self.index]
-
-        # A wave is the product of one along u and one along v. Few of those serve for all, and
-        # they are listed as m₁ = m, m₁ = −m and m₂ = m for each m in turn.
-        m1 = waves.m1[self.index[0]]
-        m2 = self.index[1]
-        self._along_u = 3 * np.abs(m1) + (m1 < 0)
-        self._along_v = 3 * m2 + 2
-        self._needed = 1 + np.maximum.accumulate(np.maximum(self._along_u, self._along_v))
-        b1, b2 = waves.reciprocal
-        multiples = np.multiply.outer(np.arange(self._needed[-1] // 3 + 1), [b1, -b1, b2])
-        self._exponents = 1j * multiples.reshape(-1, 2).T
-
-    def factors(self, names: tuple[str, ...], count: int) -> Array:
-        """What multiplies exp(ik·r − kz) in each derivative, for the first `count` waves.
-
-        Each has two rows, for that term's real and imaginary part: shape (2·count, len(names)).
-        """
-        tables = _tables_of(self)
-        known = tables.get(names)
-        if known is None or len(known) < 2 * count:
-            # With room to grow, but not for all waves: one point near the plane makes them many.
-            index = tuple(indices[: 2 * count] for indices in self.index)
-            waves = self.waves
-            per_letter = {
-                "x": 1j * waves.kx[index],
-                "y": 1j * waves.ky[index],
-                "z": -waves.k[index],
-            }
-            factors = np.tile(2 * self.amplitudes[index], (len(names), 1))
-            for factor, name in zip(factors, names, strict=True):
-                for letter in name:
-                    factor *= per_letter[letter]
-            known = factors.conj().view(float).T.copy()
-            tables[names] = known
-        return known[: 2 * count]
-
-    def phases(self, feet: Array, count: int) -> Array:
-        """exp(ik·r) of the first `count` waves at places (P, 2), shape (P, count)."""
-        along_axes = np.exp(feet @ self._exponents[:, : self._needed[count - 1]])
-        phases = along_axes.take(self._along_u[:count], axis=1)
-        phases *= along_axes.take(self._along_v[:count], axis=1)
-        return phases
+    def __init__(self, source: Source, listed: WaveList) -> None:
+        self.listed = listed
+        self.waves = listed.waves
+        self.amplitudes = source.amplitudes(self.waves)
+        self.of_listed = 2 * self.amplitudes[listed.index]  # each stands for a pair
 
     def within(self, waves: Waves) -> Array:
         """The amplitudes of a smaller set of waves."""
         row_of_zero, _ = self.waves.zero
         return self.amplitudes[row_of_zero + waves.m1, : len(waves.m2)]
-
-
-@lru_cache(maxsize=4)
-def _tables_of(series: _Series) -> dict[tuple[str, ...], Array]:
-    """Where a series keeps its `factors`, by the names of the derivatives.
-
-    Near the plane they take up to 100 MB, so only the series that were used last keep theirs.
-    """
-    return {}
 
 
 class _GrowingSeries:
@@ -129,7 +76,7 @@ class _GrowingSeries:
     def up_to(self, cutoff: float) -> _Series:
         series = self._longest
         if series is None or series.waves.cutoff < cutoff:
-            series = _Series(self._source, Waves(self._cell, 1.2 * cutoff))
+            series = _Series(self._source, wave_list(self._cell, cutoff))
             self._longest = series
         return series
 
@@ -175,7 +122,7 @@ class PeriodicField(SurfaceField):
         """A series, and how many of its waves reach this height."""
         cutoff = self.leading + self._foldings / height
         series = self._series.up_to(cutoff)
-        return series, int(series.k.searchsorted(cutoff))
+        return series, int(series.listed.k.searchsorted(cutoff))
 
     def at(self, points: Array, names: Sequence[str]) -> Array:
         checkpoint()
@@ -208,7 +155,7 @@ class PeriodicField(SurfaceField):
         return values
 
     def _sum(self, series: _Series, count: int, points: Array, names: tuple[str, ...]) -> Array:
-        """Re Σ factor·exp(ik·r − kz) over the first `count` waves, plus the mean potential's part.
+        """Re Σ amplitude·factor·exp(ik·r − kz) over `count` waves, plus the mean potential's part.
 
         Under a cover at H, exp(−kz) becomes sinh k(H − z)/sinh kH.
         """
@@ -216,9 +163,10 @@ class PeriodicField(SurfaceField):
         z = points[:, 2:]
         # On a vertical line, one set of phases serves all heights.
         is_vertical = len(feet) > _A_LINE and feet[0, 0] == feet[-1, 0] and (feet == feet[0]).all()
-        phases = series.phases(feet[:1] if is_vertical else feet, count)
-        factors = series.factors(names, count)
-        k = series.k[:count]
+        phases = series.listed.phases(feet[:1] if is_vertical else feet, count)
+        phases *= series.of_listed[:count]
+        factors = series.listed.factors(names, count)
+        k = series.listed.k[:count]
 
         def decayed(distance: Array, count: int) -> Array:
             decay = np.exp(-distance * k[:count])
@@ -300,7 +248,7 @@ class PeriodicField(SurfaceField):
         remaining = np.argsort(zs)
         while len(remaining):
             checkpoint()
-            waves = Waves(self.cell, self.leading + ROUGH / zs[remaining].min())
+            waves = wave_list(self.cell, self.leading + ROUGH / zs[remaining].min()).waves
             slab, remaining = np.split(remaining, [1 + _SLAB // waves.k.size])
             values[:, slab] = self._on_slab(waves, us, vs, zs[slab])
         return values
@@ -319,4 +267,4 @@ class PeriodicField(SurfaceField):
     def dominant_wavenumber(self) -> float:
         """|k| of the strongest wave in the electrode pattern, in 1/unit."""
         series = self._series.up_to(3 * self.leading)
-        return float(series.k[np.abs(series.amplitudes[series.index]).argmax()])
+        return float(series.listed.k[np.abs(series.of_listed).argmax()])

@@ -82,7 +82,8 @@ class Outliner:
             canvas = self.canvas.over(layout, fineness, len(self.demands.scale), self.symmetry)
             best = self._polished_on(canvas)
             metal = canvas.metal(best.area)
-            nulls, hessians, kappa = site_traps(layout, layout.field_of(metal))
+            field = best.field if self.symmetry.is_trivial else layout.field_of(metal)
+            nulls, hessians, kappa = site_traps(layout, field)
             shift = np.max(np.linalg.norm(nulls - layout.positions, axis=1) / layout.lengths)
             if shift < NULL_TOLERANCE and best.missed < _ACCEPTED:
                 return metal, self._caveat(strength_of(kappa, hessians, layout.lengths))

@@ -119,11 +119,11 @@ def _has_left(
     """Which paths, now at these points (P, 3) and `levels`, are on their way to infinity."""
     grid = energy.grid
     low, high = surroundings
-    is_outside = ((points < low) | (points > high)).any(axis=1)
-    # Below the level at infinity a path cannot get there, and may yet turn back.
-    not_too_low = points.clip([-np.inf, -np.inf, grid.low[2]])
-    may_return = (levels < energy.far) & grid.contains(not_too_low)
-    has_left = is_outside & ~may_return
+    has_left = ((points < low) | (points > high)).any(axis=1)
+    if has_left.any():
+        # Below the level at infinity a path cannot get there, and may yet turn back.
+        not_too_low = points.clip([-np.inf, -np.inf, grid.low[2]])
+        has_left &= ~((levels < energy.far) & grid.contains(not_too_low))
     if grid.cell is not None:  # a stray field can drag an ion along for ever
         drift = np.hypot(*(points - starts)[:, :2].T)
         has_left |= drift > _ADRIFT * np.abs(grid.cell).sum()

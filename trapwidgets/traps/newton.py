@@ -16,6 +16,7 @@ _TINY = np.finfo(float).tiny
 _CONVERGED = 1e-5  # ends the search
 _NEARLY = 0.05  # leaves the draft
 _BOUNCED = 1e-2  # two that add up to less went nowhere
+_STEADY = 0.03  # of a step: one that differs less from the last is the same
 
 
 def _over_blocks(combine: np.ufunc, values: Array, width: int = 2) -> Array:
@@ -86,36 +87,40 @@ def converge(
     components must vanish, which leads to the nearest point on the floor of a valley.
     """
     low, high = limits
-    points = seeds.copy()
     zeros = np.full(seeds.shape, np.nan)
-    previous = np.full(seeds.shape, np.nan)
-    is_close = np.full(len(seeds), draft is None)
+    # All of these hold only the searches that go on.
     active = np.arange(len(seeds))
+    points = seeds
+    last_moves = np.full(seeds.shape, np.nan)
+    is_close = np.full(len(seeds), draft is None)
     for iteration in range(int(12 + 2 * reach)):
         if not len(active):
             break
-        here = points[active]
         longest = spacing[active]
-        is_exact = is_close[active]
-        vectors, jacobians = _evaluated(here, system, draft, is_exact)
+        vectors, jacobians = _evaluated(points, system, draft, is_close)
         steps, has_slope = _newton_steps(vectors, jacobians, across)
-        length = norms(steps)
-        shortening = longest / np.maximum(length, longest)
-        moved = here + steps * shortening[:, None]
+        length = norms(steps) / longest
+        moves = steps / np.maximum(length, 1)[:, None]
+        points = points + moves
 
-        is_near = norms(moved - seeds[active]) <= reach * longest
-        is_near &= ((moved >= low) & (moved <= high)).all(axis=1)
-        is_done = is_near & is_exact & has_slope & (length < _CONVERGED * longest)
-        is_hopeless = (length > 2 * reach * longest) & (iteration >= reach - 1)
+        is_near = norms(points - seeds[active]) <= reach * longest
+        is_near &= ((points >= low) & (points <= high)).all(axis=1)
+        is_done = is_near & is_close & has_slope & (length < _CONVERGED)
+        zeros[active[is_done]] = points[is_done]
+
+        goes_on = is_near & ~is_done
+        if iteration >= reach - 1:
+            goes_on &= length <= 2 * reach
         # Steps that are cut short can bounce between two points for good.
-        is_back = norms(moved - previous[active]) < _BOUNCED * longest
-        is_hopeless |= is_back & (length > longest)
+        is_back = norms(moves + last_moves) < _BOUNCED * longest
+        # Down an exponential tail, each step is like the last and leads no nearer to a zero.
+        is_on_a_tail = norms(moves - last_moves) < _STEADY * length * longest
+        goes_on &= ~np.where(length > 1, is_back, is_on_a_tail)
 
-        zeros[active[is_done]] = moved[is_done]
-        is_close[active] |= length < _NEARLY * longest
-        previous[active] = here
-        points[active] = moved
-        active = active[is_near & ~is_done & ~is_hopeless]
+        active = active[goes_on]
+        points = points[goes_on]
+        last_moves = moves[goes_on]
+        is_close = (is_close | (length < _NEARLY))[goes_on]
     return zeros
 
 
@@ -135,7 +140,9 @@ def _evaluated(
 
 
 def _newton_steps(vectors: Array, jacobians: Array, across: bool) -> tuple[Array, Array]:
-    """The steps −J⁻¹·v (P, 3), taken along the axes of J; and which J (P,) are not zero."""
+    """The steps −J⁻¹·v (P, 3); and which J (P,) are not zero."""
+    if not across and (inverses := _inverses(jacobians)) is not None:
+        return -np.vecdot(inverses, vectors[:, None]), np.ones(len(vectors), bool)
     slopes, axes = np.linalg.eigh(jacobians)
     components = np.einsum("pij,pi->pj", axes, vectors)
     sizes = np.abs(slopes)
@@ -147,6 +154,16 @@ def _newton_steps(vectors: Array, jacobians: Array, across: bool) -> tuple[Array
     slopes = np.where(sizes < _LINE * largest, largest, slopes)
     steps = -np.einsum("pij,pj->pi", axes, components / slopes)
     return steps, largest[:, 0] > _TINY
+
+
+def _inverses(jacobians: Array) -> Array | None:
+    """Those of matrices (P, 3, 3), which is quicker than their axes; None if one may be flat."""
+    try:
+        inverses = np.linalg.inv(jacobians)
+    except np.linalg.LinAlgError:
+        return None
+    conditions = np.abs(jacobians).sum(axis=(1, 2)) * np.abs(inverses).sum(axis=(1, 2))
+    return inverses if conditions.max() < 1 / _LINE else None
 
 
 def in_plane(system: System, normal: Array) -> System:
