@@ -132,6 +132,34 @@ def test_it_is_where_a_flood_on_a_fine_grid_first_meets_gerlichs_limit(
     assert gets_hot(1.25 * usable) and not gets_hot(0.98 * usable)
 
 
+@pytest.mark.slow
+def test_the_way_to_a_hot_place_may_lead_through_a_null_below_the_search():
+    design = tw.optimize(tw.Lattice.preset("honeycomb", 0.676, 0.923, cover=4.278))
+    point = at_q(design, 0.2)
+    # The upright plane from a site through two spurious nulls, one above the other.
+    feet = point.positions[0] * [1, 1, 0] + np.linspace(0, 0.6, 61)[:, None] * [-0.866, 0.5, 0]
+    nodes = feet[:, None] + np.linspace(0.146, 0.746, 61)[:, None] * [0, 0, 1]
+    gradients = design.field.gradient(nodes)
+    strengths = np.linalg.norm(gradients, axis=-1)
+    steepness = np.linalg.norm(
+        np.vecdot(design.field.hessian(nodes), gradients[..., None, :]), axis=-1
+    )
+    gerlich = point.drive.q_per_curvature * steepness / strengths
+
+    def gets_hot(energy):
+        pools, _ = ndimage.label(point.electronvolts(strengths**2) < energy, np.ones((3, 3)))
+        return gerlich[pools == pools[0, 53]].max() > 0.65
+
+    usable = point.usable_depth[0]
+    assert gets_hot(1.05 * usable) and not gets_hot(0.95 * usable)
+
+
+@pytest.mark.slow
+def test_equal_sites_beside_a_dimple_have_the_same_usable_depth():
+    first, second = at_q(tw.optimize(tw.Lattice.preset("honeycomb", 0.42, 3.3)), 0.2).usable_depth
+    assert first == pytest.approx(second, rel=0.01)
+
+
 @pytest.mark.parametrize(("q", "bias"), [(0.5, 0), (0.38, 0), (0.35, 0), (0.4, -1.5)])
 @pytest.mark.slow
 def test_ions_leave_a_trap_that_was_not_fitted_near_its_usable_depth(q, bias):

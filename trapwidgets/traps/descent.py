@@ -141,7 +141,8 @@ def _falls_to_infinity(energy: Energy, points: Array) -> Array:
     lines = points[:, None].repeat(len(_WAY_UP), axis=1)
     lines[..., 2] = heights + _WAY_UP * np.maximum(energy.grid.high[2] - heights, heights)
     levels = energy.levels(lines.reshape(-1, 3)).reshape(len(points), -1)
-    return (np.diff(levels) <= 0).all(axis=1) & (levels[:, -1] >= energy.far)
+    rises = np.diff(levels).max(axis=1)
+    return (rises <= 0) & (levels[:, -1] >= energy.far)
 
 
 def _obstacles(grid: SearchGrid, points: Array) -> Iterator[tuple[Array, int]]:

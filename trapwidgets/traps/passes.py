@@ -63,6 +63,17 @@ class Passes:
     def leaving(self, well: int) -> Iterator[_Link]:
         return iter(self._links.get(well, ()))
 
+    def pool(self, wells: Iterable[int], ceiling: float) -> set[int]:
+        """These wells, and all to which passes below `ceiling` lead from them."""
+        reached = set(wells)
+        fresh = list(reached)
+        while fresh:
+            for over, _, far in self.leaving(fresh.pop()):
+                if over.level < ceiling and far.well >= 0 and far.well not in reached:
+                    reached.add(far.well)
+                    fresh.append(far.well)
+        return reached
+
 
 @dataclass(order=True)
 class _Way:

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from trapwidgets.checks import Array
 from trapwidgets.traps.energy import Energy
-from trapwidgets.traps.heating import steepness
+from trapwidgets.traps.hot_points import steepness
 from trapwidgets.traps.lines import FINEST, GROWTH, REACH, cross_section
 from trapwidgets.traps.newton import converge, in_plane
 from trapwidgets.traps.passes import FAR, End, Pass

@@ -37,6 +37,7 @@ _BESIDE_SHALLOW = (0.1, 0.3, 0.8, 2)
 _CLOSE = 0.3  # spacings within which no seed falls between two wells
 _STALLED = 0.01  # spacings from the bottom: a path that ended further off found no minimum
 _SAME_POINT = 0.01  # spacings
+_A_PEAK = 0.2  # a way's highest place is known no better
 _SAME_WELL = 0.05  # a path downhill ends less exactly than Newton's method
 
 
@@ -121,6 +122,11 @@ class Wells:
         with self._lock:
             return lowest_way(graphs, self._grid.cell, well, self.levels[well], is_goal)
 
+    def pool(self, wells: Iterable[int], ceiling: float) -> set[int]:
+        """Those that an ion from these wells can reach below `ceiling`, over the known passes."""
+        with self._lock:
+            return self._passes.pool(wells, ceiling)
+
     def barrier(self, well: int, is_goal: Goal, walls: bool = True) -> Pass | None:
         """`lowest_way`, once all that could lie lower is explored; the walls only on request."""
         with self._lock:
@@ -202,7 +208,7 @@ class Wells:
             self._surrounded.update(fresh.tolist())
 
     def _straight_up(self, well: int) -> tuple[Pass, Array]:
-        """The way straight up from a well, and the places (P, 3) at which it peaks."""
+        """The way straight up from a well, and where (P, 3) it peaks, if not at a known saddle."""
         grid = self._grid
         bottom = self.bottoms[well]
         first = 2 * _SAME_POINT * grid.spacing(bottom[None])[0]
@@ -220,7 +226,8 @@ class Wells:
         if grid.is_open and levels.max() <= self.energy.far:
             way = replace(way, level=self.energy.far, exact=True)
         peaks = line[local_minima(-levels)[:, 0]]
-        return way, peaks[grid.contains(peaks)]
+        peaks = peaks[grid.contains(peaks)]
+        return way, peaks[distinct(peaks, _A_PEAK * grid.spacing(peaks), grid.cell, self._saddles)]
 
     def _leading_bottoms(self) -> Array:
         """Those of the known wells, one of each orbit."""
@@ -289,6 +296,8 @@ class Wells:
 
     def _follow(self, seeds: Array) -> None:
         """Add the minima and passes to which the seeds lead."""
+        if not len(seeds):
+            return
         grid = self._grid
         energy = self.energy
         spacing = grid.spacing(seeds)
@@ -342,6 +351,8 @@ class Wells:
 
     def _explore_wall(self, seeds: Array, wall: Wall) -> None:
         """Add passes at a wall's lowest points: the barrier, if it rises all the way there."""
+        if not len(seeds):
+            return
         grid = self._grid
         normal = np.eye(3)[wall.axis]
         spacing = grid.spacing(seeds)
