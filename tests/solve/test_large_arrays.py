@@ -27,7 +27,7 @@ def test_the_guess_proves_the_optimum_of_any_program(seed, inequalities):
     program, matrix = Program(rows, demand, floor, equal), np.column_stack([rows, -demand])
     bounds, cost = [(0, 1)] * 900 + [(None, None)], np.append(np.zeros(900), -1)
     whole = linprog(cost, -matrix[equal:], -floor[equal:], matrix[:equal], floor[:equal], bounds)
-    dual = interior_dual(program, np.linalg.norm(rows, axis=0), 0)
+    dual = interior_dual(program, 0)
     assert (dual[equal:] >= 0).all()
     assert program.bound(dual) == pytest.approx(-whole.fun, rel=1e-7)
 

@@ -48,11 +48,8 @@ class _Rounded(NamedTuple):
     pattern: Array
 
 
-def estimate(program: Program, norms: Array, beat: float) -> Array:
-    """A dual near the optimal one, or one that already proves C < `beat`.
-
-    `norms` (N,) are those of the program's columns.
-    """
+def estimate(program: Program, beat: float) -> Array:
+    """A dual near the optimal one, or one that already proves C < `beat`."""
     count, patches = program.rows.shape
     dual = program.demand.copy()
     dual[program.equalities :] = 0
@@ -61,11 +58,10 @@ def estimate(program: Program, norms: Array, beat: float) -> Array:
 
     sample_size = max(2_000, 40 * count)
     if patches > 3 * sample_size:
-        sample, sample_norms = _sampled(program, norms, sample_size)
-        guess = _narrowed(sample, sample_norms, guess, sample_size // 8, beat)
+        guess = _narrowed(_sampled(program, sample_size), guess, sample_size // 8, beat)
         guess = _Guess(guess.dual, guess.width / _SHRINK)
     undecided = min(60 + 6 * count, patches // 16)
-    return _narrowed(program, norms, guess, undecided, beat).dual
+    return _narrowed(program, guess, undecided, beat).dual
 
 
 class RoundedBound:
@@ -76,7 +72,6 @@ class RoundedBound:
 
     def __init__(self, program: Program) -> None:
         self._program = program
-        self._norms = np.linalg.norm(program.rows, axis=0).clip(1e-12)
         self._dual: Array | None = None
 
     def at(self, demand: Array) -> tuple[float, Array]:
@@ -89,48 +84,51 @@ class RoundedBound:
             dual[program.equalities :] = 0
         dual = dual / (dual @ program.demand)
         for _ in range(_ROUNDS):
-            dual, is_settled = _minimised(program, self._norms, dual, _SMOOTH, radius=1)
+            dual, is_settled = _minimised(program, dual, _SMOOTH, radius=1)
             if is_settled:
                 break
         self._dual = dual
-        rounded = _rounded(dual @ program.rows / self._norms, self._norms, _SMOOTH)
+        rounded = _rounded(dual @ program.rows / program.norms, program.norms, _SMOOTH)
         bound = max(rounded.total - dual @ program.floor, np.finfo(float).tiny)
         return float(bound / size), dual / size
 
 
-def _sampled(program: Program, norms: Array, size: int) -> tuple[Program, Array]:
-    """A program of about `size` patches that stand for all, and the norms of its columns."""
-    chances = np.minimum(norms * (size / norms.sum()), 1)
-    chosen = scattered(len(norms), chances)
-    rows = program.rows.take(chosen, axis=1) / chances[chosen]
-    # The sample is made exact for the half-grey pattern, which halves its error.
-    error = (program.rows @ np.ones(len(norms)) - rows.sum(axis=1)) / 2
-    return replace(program, rows=rows).given(error), norms[chosen] / chances[chosen]
+def _sampled(program: Program, size: int) -> Program:
+    """A program of about `size` patches that stand for all."""
+    if "sample" not in program.known:
+        norms = program.norms
+        chances = np.minimum(norms * (size / norms.sum()), 1)
+        chosen = scattered(len(norms), chances)
+        rows = program.rows.take(chosen, axis=1) / chances[chosen]
+        # The sample is made exact for the half-grey pattern, which halves its error.
+        error = (program.rows @ np.ones(len(norms)) - rows.sum(axis=1)) / 2
+        program.known["sample"] = rows, error
+    rows, error = program.known["sample"]
+    return program.with_rows(rows).given(error)
 
 
-def _narrowed(program: Program, norms: Array, guess: _Guess, undecided: int, beat: float) -> _Guess:
+def _narrowed(program: Program, guess: _Guess, undecided: int, beat: float) -> _Guess:
     """Shrink the width until about `undecided` patches lie in it, or the bound is below `beat`."""
     dual, width = guess
+    fewest = min(2 * len(dual), len(program.norms))  # that determine the dual
     # While the dual stays within a round's reach, the next needs only the patches of that round.
-    left, left_norms = program, norms
+    left = program
     for _ in range(_ROUNDS):
         switching = dual @ left.rows
         if np.maximum(switching, 0).sum() - dual @ left.floor < beat:
             break
-        distances = switching / left_norms
+        distances = switching / left.norms
         near = np.flatnonzero(np.abs(distances) < _REACH * width)
-        if len(near) < min(2 * len(dual), len(norms)):  # too few to determine the dual
+        if len(near) < fewest:
             width *= 2
-            left, left_norms = program, norms
+            left = program
             continue
         is_surely_rf = distances >= _REACH * width
-        of_decided = left.rows @ is_surely_rf.astype(float)
-        left = replace(left, rows=left.rows.take(near, axis=1)).given(of_decided)
-        left_norms = left_norms[near]
-        dual, is_settled = _minimised(left, left_norms, dual, width, radius=(_REACH - 1) * width)
+        left = left.of_columns(near, is_surely_rf.astype(float))
+        dual, is_settled = _minimised(left, dual, width, radius=(_REACH - 1) * width)
         if not is_settled:
             width *= 1.5
-            left, left_norms = program, norms
+            left = program
         elif len(near) <= _REACH * undecided or width < _NARROWEST:
             break
         else:
@@ -138,16 +136,15 @@ def _narrowed(program: Program, norms: Array, guess: _Guess, undecided: int, bea
     return _Guess(dual, width)
 
 
-def _minimised(
-    program: Program, norms: Array, start: Array, width: float, radius: float
-) -> tuple[Array, bool]:
+def _minimised(program: Program, start: Array, width: float, radius: float) -> tuple[Array, bool]:
     """The dual with the least rounded bound, and whether that is a minimum.
 
     It is none if some distance has changed by `radius` since the `start`, which ends the search.
     """
     rows = program.rows
+    norms = program.norms
     dual = start
-    distances = dual @ rows / norms
+    distances = at_start = dual @ rows / norms
     rounded = _rounded(distances, norms, width)
     for _ in range(_STEPS):
         checkpoint()
@@ -170,7 +167,7 @@ def _minimised(
         distances = distances + length * changes
         rounded = trial
 
-        if np.abs((dual - start) @ rows / norms).max() >= 0.999 * radius:
+        if np.abs(distances - at_start).max() >= 0.999 * radius:
             return dual, False
         if length == 1 and largest_change < _SMALL * width:
             break

@@ -65,31 +65,29 @@ def solve(program: Program, beat: float = 0.0) -> Optimum | None:
         return None
     size = float(np.linalg.norm(program.demand))
     program = replace(program, demand=program.demand / size)
-    norms = np.sqrt(np.einsum("ij,ij->j", program.rows, program.rows))
-    beat = max(beat * size, 1e-9 * norms.sum())
-    norms = np.maximum(norms, 1e-12 * norms.max())
+    beat = max(beat * size, 1e-9 * program.norms.sum())
 
-    best = _solve_in_bands(program, norms, beat)
+    best = _solve_in_bands(program, beat)
     if best is None or best.scale <= beat:
         return None
     gap = _certified_gap(program, best)
     return Optimum(best.values, best.scale / size, best.dual / size, gap)
 
 
-def _first_guess(program: Program, norms: Array, beat: float) -> tuple[Array, int]:
+def _first_guess(program: Program, beat: float) -> tuple[Array, int]:
     """A dual (m,), and how many patches to leave open around it."""
     rows, patches = program.rows.shape
     if patches <= _SMALL:
         return np.zeros(rows), patches
     if program.equalities >= _MANY_ROWS:
-        return interior_dual(program, norms, beat), 100 + 2 * rows
-    return estimate(program, norms, beat), min(100 + 8 * rows, patches // 4)
+        return interior_dual(program, beat), 100 + 2 * rows
+    return estimate(program, beat), min(100 + 8 * rows, patches // 4)
 
 
-def _solve_in_bands(program: Program, norms: Array, beat: float) -> _Solution | None:
+def _solve_in_bands(program: Program, beat: float) -> _Solution | None:
     """Widen the band until its dual agrees with all patches outside it."""
     rows, patches = program.rows.shape
-    dual, width = _first_guess(program, norms, beat)
+    dual, width = _first_guess(program, beat)
     switching = dual @ program.rows
     band = np.zeros(patches, bool)
     while True:
@@ -104,16 +102,11 @@ def _solve_in_bands(program: Program, norms: Array, beat: float) -> _Solution | 
         if dual.any() and upper_bound <= beat:
             return None
 
-        least_decided = np.argpartition(np.abs(switching) / norms, width - 1)[:width]
+        least_decided = np.argpartition(np.abs(switching) / program.norms, width - 1)[:width]
         band[least_decided] = True
         values = ((switching > 0) & ~band).astype(float)
         columns = np.flatnonzero(band)
-        of_band = replace(
-            program,
-            rows=program.rows.take(columns, axis=1),
-            floor=program.floor - program.rows @ values,
-        )
-        found = _solve_whole(of_band, dual)
+        found = _solve_whole(program.of_columns(columns, values), dual)
         tick()
         if found is None:  # too narrow a band is infeasible
             if band.all():
@@ -123,7 +116,7 @@ def _solve_in_bands(program: Program, norms: Array, beat: float) -> _Solution | 
 
         values[columns] = found.values
         new_switching = found.dual @ program.rows
-        contradicted = ~band & np.where(values > 0, new_switching < 0, new_switching > 0)
+        contradicted = ~band & ((new_switching > 0) != (switching > 0))
         if np.abs(new_switching[contradicted]).sum() <= _NEGLIGIBLE_GAIN * abs(found.scale):
             return _Solution(values, found.scale, found.dual)
         if contradicted.sum() > width:  # this dual is worse than the last

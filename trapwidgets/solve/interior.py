@@ -30,12 +30,9 @@ _MAX_STEPS = 200  # about three times what 100 sites take
 _RIDGE = 1e-14  # of the normal matrix's trace, against its rounding errors
 
 
-def interior_dual(program: Program, norms: Array, beat: float) -> Array:
-    """A dual very near the optimal one, or one that already proves C < `beat`.
-
-    `norms` (N,) are those of the program's columns.
-    """
-    path = _CentralPath(program, norms)
+def interior_dual(program: Program, beat: float) -> Array:
+    """A dual very near the optimal one, or one that already proves C < `beat`."""
+    path = _CentralPath(program)
     for _ in range(_MAX_STEPS):
         bound = np.maximum(path.switching, 0).sum() - path.dual @ program.floor
         is_beaten = bound < beat * (path.dual @ program.demand)
@@ -67,10 +64,10 @@ class _Step:
 class _CentralPath:
     """A point on the way to the optimum."""
 
-    def __init__(self, program: Program, norms: Array) -> None:
+    def __init__(self, program: Program) -> None:
         self._program = program
         self._unequal = slice(program.equalities, None)
-        self._squared_norms = norms**2
+        self._squared_norms = program.norms**2
         self._influence = self._squared_norms  # aᵀ·(normal matrix)⁻¹·a, up to a factor
         self._random = np.random.default_rng(0)
 

@@ -141,7 +141,7 @@ def best_design(
         canvas=basis.canvas,
         demands=demands,
         transform=conditioned.transform,
-        program=replace(best.program, rows=np.empty(0)),
+        program=best.program.with_rows(np.empty(0)),
         dual=best.optimum.dual,
         strengths=strength_of(kappa, hessians, layout.lengths),
         progress=progress,

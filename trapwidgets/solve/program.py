@@ -1,6 +1,7 @@
 """The linear program, as the solvers see it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,28 @@ class Program:
     demand: Array  # (m,)
     floor: Array  # (m,)
     equalities: int
+    # What solvers work out from the rows alone. All programs with these rows share it.
+    known: dict[str, Any] = field(default_factory=dict)
+
+    def with_rows(self, rows: Array) -> "Program":
+        return replace(self, rows=rows, known={})
+
+    @property
+    def norms(self) -> Array:
+        """Those of the columns, shape (N,); none is quite zero."""
+        if "norms" not in self.known:
+            norms = np.sqrt(np.einsum("ij,ij->j", self.rows, self.rows))
+            self.known["norms"] = np.maximum(norms, 1e-12 * norms.max())
+        return self.known["norms"]
+
+    def of_columns(self, columns: Array, others: Array) -> "Program":
+        """The program for these patches, while the `others` (N,) have those values; 0 for these."""
+        return replace(
+            self,
+            rows=self.rows.take(columns, axis=1),
+            floor=self.floor - self.rows @ others,
+            known={"norms": self.norms[columns]},
+        )
 
     def bound(self, dual: Array) -> float:
         """The largest C that `dual` leaves possible, given dual·demand = 1.

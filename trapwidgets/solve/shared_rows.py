@@ -13,7 +13,7 @@ from trapwidgets.solve.basis import Basis
 from trapwidgets.solve.conditioning import Conditioned, condition
 from trapwidgets.solve.demands import Demands
 
-_KEPT_BYTES = 100e6  # 25 heights of the square lattice, or 4 of the kagome
+_KEPT_BYTES = 85e6  # 21 heights of the square lattice, or 3 of the kagome
 _kept: LRUCache = LRUCache(_KEPT_BYTES, getsizeof=lambda kept: kept.program.rows.nbytes)
 _lock = threading.Lock()
 

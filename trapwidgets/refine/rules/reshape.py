@@ -162,7 +162,7 @@ class Reshaper:
         wedges = len(self._symmetry)
         swept = np.bincount(orbits, loops.swept) / wedges
         rows = kernels * swept * is_free[leaders]
-        program = replace(self._sensitivity.program, rows=rows, floor=-excess / wedges)
+        program = replace(self._sensitivity.program.with_rows(rows), floor=-excess / wedges)
         if wedges > 1:
             limits = limits.for_orbits(leaders, orbits)
         move = best_move(program, limits, stiffness * swept)
