@@ -54,6 +54,12 @@ def reduced(cell: Array) -> Array:
 
 
 @_once_for_each_cell
+def reciprocal(cell: Array) -> Array:
+    """Two vectors (rows) that span the reciprocal lattice."""
+    return 2 * np.pi * np.linalg.inv(reduced(cell)).T
+
+
+@_once_for_each_cell
 def lattice_points(cell: Array, reach: float) -> Array:
     """The lattice vectors (K, 2) that are no longer than `reach`."""
     basis = reduced(cell)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf, erfc, erfcx
 
-from trapwidgets.cells import cell_area, in_space, lattice_points, reduced, shortest
+from trapwidgets.cells import cell_area, in_space, lattice_points, reciprocal, reduced, shortest
 from trapwidgets.checks import Array
 
 _EWALD_REACH = 5.5  # erfc has fallen to 10⁻¹⁴
@@ -43,12 +43,12 @@ def point_terms(offsets: Array, order: int, screening: float = 0) -> Array:
 
 def _wave_vectors(cell: Array, ks: Array, cutoff: float) -> Array:
     """For each k (K, 2), the vectors k + G (K, G, 2) that cover a disc of radius `cutoff`."""
-    reciprocal = 2 * np.pi * np.linalg.inv(reduced(cell)).T
+    of_waves = reciprocal(cell)
     if not ks.any():
-        return lattice_points(reciprocal, cutoff)[None].repeat(len(ks), axis=0)
-    in_zone = shortest(in_space(ks), reciprocal)[:, :2]
+        return lattice_points(of_waves, cutoff)[None].repeat(len(ks), axis=0)
+    in_zone = shortest(in_space(ks), of_waves)[:, :2]
     reach = cutoff + np.hypot(*in_zone.T).max()
-    return in_zone[:, None] + lattice_points(reciprocal, reach)
+    return in_zone[:, None] + lattice_points(of_waves, reach)
 
 
 class _Profiles(NamedTuple):

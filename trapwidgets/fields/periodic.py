@@ -169,7 +169,7 @@ class PeriodicField(SurfaceField):
         k = series.listed.k[:count]
 
         def decayed(distance: Array, count: int) -> Array:
-            decay = np.exp(-distance * k[:count])
+            decay = series.listed.decay(distance, count)
             if is_vertical:
                 terms = phases[:, :count].view(float).T * factors[: 2 * count]
                 of_real_parts = terms[::2]

@@ -14,6 +14,7 @@ from trapwidgets.checks import Array
 from trapwidgets.fields.waves import Waves
 
 _STEP = 1.15  # cutoffs are rounded up to a power of this
+_EQUAL = 1e-15  # wavenumbers that differ by this share are the same but for rounding
 _KEPT_WAVES = 400_000  # at about 60 bytes each
 
 
@@ -27,6 +28,11 @@ class WaveList:
         order = np.argsort(waves.k[rows, columns], kind="stable")
         self.index = (rows[order], columns[order])
         self.k = waves.k[self.index]
+
+        # Many waves are equally long, and decay alike.
+        is_longer = np.diff(self.k, prepend=0) > _EQUAL * self.k
+        self._shell = np.cumsum(is_longer) - 1
+        self._k_of_shells = self.k[is_longer]
 
         # A wave is the product of one along u and one along v. Few of those serve for all, and
         # they are listed as m₁ = m, m₁ = −m and m₂ = m for each m in turn.
@@ -45,6 +51,12 @@ class WaveList:
         phases = along_axes.take(self._along_u[:count], axis=1)
         phases *= along_axes.take(self._along_v[:count], axis=1)
         return phases
+
+    def decay(self, distances: Array, count: int) -> Array:
+        """exp(−kz) of the first `count` waves over distances (P, 1), shape (P, count)."""
+        shells = self._shell[:count]
+        needed = shells[-1] + 1 if count else 0
+        return np.exp(-distances * self._k_of_shells[:needed]).take(shells, axis=1)
 
     def factors(self, names: tuple[str, ...], count: int) -> Array:
         """What multiplies exp(ik·r − kz) in each derivative, for the first `count` waves.

@@ -53,8 +53,10 @@ def along_best_axes(rates: Array, own: list[Array], theirs: list[Array]) -> Arra
     best = np.abs(rates)
     for rows in own:
         for columns in theirs:
+            if len(rows) == len(columns) == 1:
+                continue
             block = rates[np.ix_(rows, columns)]
-            if block.size > 1 and np.isfinite(block).all():
+            if np.isfinite(block).all():
                 left, singular, right = np.linalg.svd(block, full_matrices=False)
                 _, nearest_rows = linear_sum_assignment(np.abs(left.T), maximize=True)
                 _, nearest_columns = linear_sum_assignment(np.abs(right), maximize=True)

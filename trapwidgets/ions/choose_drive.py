@@ -10,10 +10,12 @@ from typing import Any, Self
 import numpy as np
 
 from trapwidgets.checks import Array, finite_array, positive
-from trapwidgets.curvature import has_null
+from trapwidgets.curvature import has_null, principal_curvatures
 from trapwidgets.design import Design, checked_design
+from trapwidgets.ions.drive import Drive
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.ions.problems import USUAL_Q
+from trapwidgets.ions.species import mass_and_charge
 from trapwidgets.layouts.site import Site
 from trapwidgets.progress import tick, working_on
 from trapwidgets.solve.optimize import optimize
@@ -122,15 +124,20 @@ class DriveSearch:
         )
 
     @cached_property
-    def _probe(self) -> OperatingPoint:
-        """Any point at the highest voltage, from which the q of all others follows."""
-        species: Any = {key: self.options.get(key) for key in ("mass", "charge")}
-        return OperatingPoint(self.design, self.ion, self.max_voltage, unit=self.unit, **species)
+    def _q_at_one_hertz(self) -> float:
+        """The largest q at the highest voltage. It falls as 1/frequency²."""
+        design = self.design
+        if not has_null(design).any():
+            raise ValueError(f"no drive can be chosen without an rf null. {' '.join(design.notes)}")
+        species: Any = (self.options.get(key) for key in ("mass", "charge"))
+        drive = Drive.of(*mass_and_charge(self.ion, *species), self.max_voltage, 1, self.unit)
+        curvatures = principal_curvatures(design.field.hessian(design.nulls[has_null(design)]))
+        return float(curvatures.max()) * drive.q_per_curvature
 
     def _at_q(self, q: float) -> OperatingPoint:
         """With the bias that is held, if any, and with as much voltage as the limits allow."""
         _, highest_frequency = self.frequencies
-        ideal = self._probe.frequency * np.sqrt(np.nanmax(self._probe.q) / q)
+        ideal = np.sqrt(self._q_at_one_hertz / q)
         frequency = float(np.clip(ideal, *self.frequencies))
         voltage = self.max_voltage * min(1, (highest_frequency / ideal) ** 2)
         return self._at(voltage, frequency, 0 if self.bias is True else self.bias)
@@ -262,7 +269,7 @@ def _without_advice(point: OperatingPoint) -> str:
 
 def _usable_depth(point: OperatingPoint) -> float:
     """That of the shallowest site; 0 if it is unknown."""
-    return float(np.nan_to_num(point.usable_depth.min()))
+    return float(np.fmax(point.usable_depth.min(), 0))
 
 
 def _beats(point: OperatingPoint, best: OperatingPoint) -> bool:

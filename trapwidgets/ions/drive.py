@@ -1,6 +1,7 @@
 """An ion in an rf drive, and the units that they set."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import constants
@@ -17,6 +18,11 @@ class Drive:
     voltage: float
     frequency: float
     unit: float
+
+    @classmethod
+    def of(cls, mass: float, charge: float, voltage: float, frequency: float, unit: float) -> Self:
+        """For a mass in atomic mass units, and a charge in elementary charges."""
+        return cls(mass * constants.atomic_mass, charge * constants.e, voltage, frequency, unit)
 
     @property
     def q_per_curvature(self) -> float:

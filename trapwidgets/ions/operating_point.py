@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import constants
 
 from trapwidgets.cautions import caution
 from trapwidgets.checks import Array, finite, finite_array, positive, whole
@@ -77,13 +76,7 @@ class OperatingPoint(Traps):
         self.voltage = positive("voltage", voltage)
         self.frequency = positive("frequency", frequency)
         self.unit = positive("unit", unit)
-        drive = Drive(
-            self.mass * constants.atomic_mass,
-            self.charge * constants.e,
-            self.voltage,
-            self.frequency,
-            self.unit,
-        )
+        drive = Drive.of(self.mass, self.charge, self.voltage, self.frequency, self.unit)
         self.images = bool(images)
         self.bias = finite("bias", bias)
         self.temperature = positive("temperature", temperature)

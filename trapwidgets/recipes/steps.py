@@ -248,8 +248,9 @@ def made(recipe: Recipe, memory: Memory, progress: bool | None = False) -> Made:
     def first() -> Made:
         if making.given and making.is_given:
             return Made(making.given.design, making, (making.given.about,))
+        layout = memory.cached("layout", making, making.layout)
         design = optimize(
-            making.layout(), **_patches(making), constraints=making.constraints, progress=progress
+            layout, **_patches(making), constraints=making.constraints, progress=progress
         )
         return Made(remembering(design, making, design.layout), making)
 

@@ -21,7 +21,7 @@ from trapwidgets.recipes.sliders import Preset
 from trapwidgets.recipes.sources import Called, content_of
 from trapwidgets.recipes.steps import Memory, made, start_of
 from trapwidgets.sweeps.laboratory import drive_columns, drive_rows, is_fixed
-from trapwidgets.traps.depth import trap_depth
+from trapwidgets.traps.depth import site_depths
 from trapwidgets.traps.spurious import find_spurious
 
 SOLVER_OPTIONS = ("resolution", "patches", "signs")  # never go to a layout function
@@ -173,7 +173,7 @@ class Task:
             if self.spurious:
                 _add(rows, [{"spurious": len(find_spurious(design))}] * len(rows))
             if self.depth:
-                _add(rows, [{"depth": depth.eta} for depth in trap_depth(design)])
+                _add(rows, [{"depth": depth.eta} for depth in site_depths(design)])
             if drive := self.drive(point):
                 if is_fixed(drive) and is_switch(drive.get("bias")) and drive["bias"]:
                     raise ValueError("a bias is chosen only with the drive: give it in volts")

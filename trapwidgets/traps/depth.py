@@ -1,5 +1,6 @@
 """How much energy an ion needs to leave its trap."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from trapwidgets.traps.energy import Pseudopotential
 from trapwidgets.traps.lines import are_in_line
 from trapwidgets.traps.newton import softest_axes
 from trapwidgets.traps.nulls import survey
+from trapwidgets.traps.passes import Pass
 from trapwidgets.traps.radial import radial_escape
 from trapwidgets.traps.wells import Wells
 
@@ -66,6 +68,7 @@ def _nulls(design: Design) -> Array:
     return np.vstack([wanted, *(trap.position for trap in survey(design).spurious)])
 
 
+@remembered
 def line_wells(design: Design) -> Array:
     """The numbers of those nulls that stand for a line."""
     kappas = [*design.kappa[has_null(design)], *(trap.kappa for trap in survey(design).spurious)]
@@ -86,33 +89,57 @@ def rf_wells(design: Design) -> Wells:
 
 def trap_depth(design: Design) -> list[Depth]:
     """The depth of each site's trap. A pass to a neighbouring trap is not an escape."""
-    depths = [_UNKNOWN] * len(checked_design(design).kappa)
+    return _of_sites(checked_design(design), _with_neighbour)
+
+
+def site_depths(design: Design) -> list[Depth]:
+    """The same without the neighbours, which is quicker."""
+    return _of_sites(design, null_depth)
+
+
+def _of_sites(design: Design, depth_of: Callable[[Design, int], Depth]) -> list[Depth]:
+    depths = [_UNKNOWN] * len(design.kappa)
     for well, site in enumerate(np.flatnonzero(has_null(design))):
-        depths[site] = null_depth(design, well)
+        depths[site] = depth_of(design, well)
         if np.isnan(depths[site].eta):
             raise NoDepth(f"could not find the lowest saddle around site {site}")
     return depths
 
 
+def null_depth(design: Design, well: int) -> Depth:
+    """The way out of a null, numbered as in `rf_wells`; NaN if no saddle is found."""
+    if well in line_wells(design):
+        return _once(design, well, _radial_depth)
+    return _by_symmetry(design, well, _point_depth)
+
+
+def _with_neighbour(design: Design, well: int) -> Depth:
+    if well in line_wells(design):
+        return _once(design, well, _radial_barrier)
+    return _by_symmetry(design, well, _point_barrier)
+
+
 @remembered
-def _depths_so_far(design: Design) -> dict[int, Depth]:
+def _depths_so_far(design: Design) -> dict[Any, Depth]:
     return {}
 
 
-def null_depth(design: Design, well: int) -> Depth:
-    """The depth of a null, numbered as in `rf_wells`; NaN if no saddle is found."""
-    if well in line_wells(design):
-        return _radial_depth(design, well)
+def _once(design: Design, well: int, depth_of: Callable[[Design, int], Depth]) -> Depth:
+    known = _depths_so_far(design)
+    if (depth_of, well) not in known:
+        known[depth_of, well] = depth_of(design, well)
+    return known[depth_of, well]
+
+
+def _by_symmetry(design: Design, well: int, depth_of: Callable[[Design, int], Depth]) -> Depth:
+    """That of the first well of this one's orbit, moved here."""
     wells = rf_wells(design)
     leader, member = wells.leader_of(well)
-    known = _depths_so_far(design)
-    if leader not in known:
-        known[leader] = _point_depth(design, wells, leader)
 
     def moved(point: Array | None) -> Any:
         return None if point is None else wells.energy.grid.orbits(point[None])[member].copy()
 
-    depth = known[leader]
+    depth = _once(design, leader, depth_of)
     return replace(
         depth,
         saddle=moved(depth.saddle),
@@ -121,17 +148,21 @@ def null_depth(design: Design, well: int) -> Depth:
     )
 
 
-def _point_depth(design: Design, wells: Wells, well: int) -> Depth:
+def _point_depth(design: Design, well: int) -> Depth:
+    wells = rf_wells(design)
     wells.surround(range(wells.known))
     escape = wells.escape(well, lambda other, _: other < 0)
     if escape is None:
         return _UNKNOWN
-    bottom = wells.bottoms[well]
-    to_eta = float(design.layout.length_at(bottom)) ** 2
-    depth = Depth(float(escape.level * to_eta), escape.position, escape.on_wall)
+    to_eta = float(design.layout.length_at(wells.bottoms[well])) ** 2
+    return Depth(float(escape.level * to_eta), escape.position, escape.on_wall)
 
+
+def _point_barrier(design: Design, well: int) -> Depth:
+    wells = rf_wells(design)
+    depth = _once(design, well, _point_depth)
     neighbours, places = _nearest(wells.bottoms[: wells.known], well, design.layout.cell)
-    if not len(places):
+    if np.isnan(depth.eta) or not len(places):
         return depth
     tolerance = _SAME * design.layout.sizes.min()
     reached = []
@@ -143,39 +174,51 @@ def _point_depth(design: Design, wells: Wells, well: int) -> Depth:
                 return True
         return False
 
+    bottom = wells.bottoms[well]
     _, straight = wells.energy.top(bottom, places[0])
     hop = wells.barrier(well, is_neighbour, walls=False)
     if hop is None or not hop.exact or hop.level > wells.stand_in(well, straight):
         return replace(depth, neighbour=places[0])
-    barrier = float(hop.level * to_eta)
+    barrier = float(hop.level * design.layout.length_at(bottom) ** 2)
     return replace(depth, neighbour=reached[-1], barrier=barrier, barrier_saddle=hop.position)
 
 
-def _radial_depth(design: Design, well: int) -> Depth:
-    layout = design.layout
+def _radial_way(design: Design, null: Array, to: Array | None = None) -> tuple[float, Pass]:
+    """The lowest way across a line of nulls, out or `to` another, and its rise as an η."""
     energy = Pseudopotential.of(design)
+    (axis,) = softest_axes(design.field.hessian(null[None]))
+    way = radial_escape(energy, null, axis, size_near(design.layout, null), to=to)
+    (bottom,) = energy.levels(null[None])
+    return float((way.level - bottom) * design.layout.length_at(null) ** 2), way
+
+
+def _radial_depth(design: Design, well: int) -> Depth:
+    eta, way = _radial_way(design, _nulls(design)[well])
+    return Depth(eta, way.position, way.on_wall)
+
+
+def _radial_barrier(design: Design, well: int) -> Depth:
+    depth = _once(design, well, _radial_depth)
     nulls = _nulls(design)
     null = nulls[well]
-    (axis,) = softest_axes(design.field.hessian(null[None]))
-    height = size_near(layout, null)
-    way = radial_escape(energy, null, axis, height)
-    (bottom,) = energy.levels(null[None])
-    to_eta = float(layout.length_at(null)) ** 2
-    depth = Depth(float((way.level - bottom) * to_eta), way.position, way.on_wall)
-
-    _, places = _nearest(nulls, well, layout.cell)
+    _, places = _nearest(nulls, well, design.layout.cell)
     if not len(places):
         return depth
     depth = replace(depth, neighbour=places[0])
+
+    energy = Pseudopotential.of(design)
+    to_eta = float(design.layout.length_at(null)) ** 2
+    (bottom,) = energy.levels(null[None])
     top, straight = energy.top(null, places[0])
-    if straight - bottom < _ON_A_LINE * way.level:
-        return replace(depth, barrier=(straight - bottom) * to_eta, barrier_saddle=top)
-    if are_in_line(design.field, null, places[0], height):
+    rise = (straight - bottom) * to_eta
+    if rise < _ON_A_LINE * (depth.eta + bottom * to_eta):
+        return replace(depth, barrier=rise, barrier_saddle=top)
+    if are_in_line(design.field, null, places[0], size_near(design.layout, null)):
         return depth
-    hop = radial_escape(energy, null, axis, height, to=places[0])
+    barrier, hop = _radial_way(design, null, to=places[0])
     if hop.on_wall:  # it lies no higher than the way there
         return depth
-    return replace(depth, barrier=float((hop.level - bottom) * to_eta), barrier_saddle=hop.position)
+    return replace(depth, barrier=barrier, barrier_saddle=hop.position)
 
 
 def size_near(layout: Layout, point: Array) -> float:

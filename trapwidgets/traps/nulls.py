@@ -74,6 +74,7 @@ def _fragile_nulls(design: Design, found: Survey) -> Array:
     return leaders[is_fragile]
 
 
+@remembered
 def least_kappa(design: Design) -> float:
     """The least κ that counts as a trap."""
     return WEAKEST * float(np.nanmin(np.append(strengths(design), 1)))
