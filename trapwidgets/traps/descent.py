@@ -142,7 +142,7 @@ def _falls_to_infinity(energy: Energy, points: Array) -> Array:
     lines[..., 2] = heights + _WAY_UP * np.maximum(energy.grid.high[2] - heights, heights)
     levels = energy.levels(lines.reshape(-1, 3)).reshape(len(points), -1)
     rises = np.diff(levels).max(axis=1)
-    return (rises <= 0) & (levels[:, -1] >= energy.far)
+    return np.asarray((rises <= 0) & (levels[:, -1] >= energy.far))
 
 
 def _obstacles(grid: SearchGrid, points: Array) -> Iterator[tuple[Array, int]]:
