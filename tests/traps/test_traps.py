@@ -237,8 +237,8 @@ def test_the_estimate_of_the_grain_against_the_polygons(name, height):
     points = random.uniform([0, 0, height / 4], [1, 1, 3 * height], (100, 3))
     axes = np.eye(3)[random.integers(3, size=100)]
     errors = np.abs(np.vecdot(smooth.gradient(points) - design.field.gradient(points), axes))
-    estimates = list(map(design.workings.basis.grain, points, axes))
-    assert 0.3 < (errors / estimates).max() < 4
+    estimates = design.workings.basis.grain(points, axes)
+    assert 1 < (errors / estimates).max() < nulls._GRAIN_MARGIN / 2
 
 
 @pytest.mark.slow

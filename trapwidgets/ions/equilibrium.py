@@ -102,15 +102,19 @@ class Ions:
         except LinAlgError:
             return None
         places = bottoms
+        last = np.nan
         longest = _NUDGE * size
         while True:
             step = cho_solve(factor, self.gradient(places), check_finite=False).reshape(-1, 3)
-            if not np.abs(step).max() <= longest:
+            length = np.abs(step).max()
+            if not length <= longest:
                 return None
             places = places - step
-            longest = _CONTRACTION * np.abs(step).max()
-            if longest < _PRECISION * size:
+            longest = _CONTRACTION * length
+            # Each step is shorter than the last by about the same factor.
+            if np.fmin(longest, length**2 / last) < _PRECISION * size:
                 return places
+            last = length
 
     def _minimised(self, bottoms: Array, sizes: Array, count: int) -> Rest:
         """The same by a trust-region method, in lengths and energies of order 1."""

@@ -77,9 +77,12 @@ class Basis(ABC):
         """Fewer of them, for a quick draft."""
         return self
 
-    def grain(self, point: Array, axis: Array) -> float:
-        """About how much stepped outlines change ∇Φ along a unit vector; infinite if unknown."""
-        return np.inf
+    def grain(self, points: Array, axes: Array) -> Array:
+        """About how much stepped outlines change an optimum's ∇Φ; infinite if that is unknown.
+
+        For points (P, 3) and a unit vector (P, 3) at each, the shape is (P,).
+        """
+        return np.full(len(points), np.inf)
 
     def given_metal(self, pattern: Array) -> Metal | None:
         """The rf metal, if it need not be traced."""

@@ -20,6 +20,7 @@ from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.solve.basis import MAX_PATCHES, Basis
 from trapwidgets.solve.canvas import Canvas
 from trapwidgets.solve.demands import Probe
+from trapwidgets.solve.invariance import SITE_ROWS
 from trapwidgets.symmetry import NONE, Symmetry
 
 DEFAULT_RESOLUTION = 250
@@ -27,6 +28,7 @@ _PER_HEIGHT = 3  # patches across the lowest site's height, at least
 _FEWEST = 6
 _DRAFT_RESOLUTION = 48
 _GLANCE_RESOLUTION = 32
+_GRAIN_FOLDINGS = 5  # shorter waves add little to a sum of squares
 
 
 def responses(lattice: Lattice, height: float, names: Sequence[str]) -> tuple[Waves, Array]:
@@ -217,16 +219,30 @@ class CellPatches(Basis):
             return rows.reshape(len(rows), -1)
         return (rows * self._share)[:, self._share > 0]
 
-    def grain(self, point: Array, axis: Array) -> float:
+    def grain(self, points: Array, axes: Array) -> Array:
         """Some √N patches lie on an outline, and their errors add in squares.
 
-        By Parseval's theorem, N times one patch's typical effect is the norm of the waves' effects.
+        Patches and polygons make the same traps, so only what is left counts of a point's row
+        once the sites' rows are taken out. By Parseval's theorem, that is done on the waves.
         """
-        waves, gradients = responses(self.layout, point[2], GRADIENT)
-        squares = waves.multiplicity * np.abs(np.tensordot(axis, gradients, 1)) ** 2
+        lattice = self.layout
+        lowest = min(lattice.lengths.min(), points[:, 2].min())
+        waves = Waves(lattice.cell, lattice.leading + _GRAIN_FOLDINGS / lowest)
+
+        def rows_at(point: Array, names: Sequence[str]) -> Array:
+            x, y, z = point
+            weights = np.exp(1j * (waves.kx * x + waves.ky * y)) * np.sqrt(waves.multiplicity)
+            rows = [waves.response(name, z, lattice.cover) * weights for name in names]
+            return np.reshape(rows, (len(names), -1)).view(float)
+
+        of_sites = np.vstack([rows_at(site, SITE_ROWS) for site in lattice.positions])
+        pairs = zip(points, axes, strict=True)
+        of_points = np.array([axis @ rows_at(point, GRADIENT) for point, axis in pairs])
+        spanned, _ = np.linalg.qr(of_sites.T)
+        left = of_points - of_points @ spanned @ spanned.T
         count = np.prod(self.shape)
-        of_one_patch = np.sqrt(squares.sum()) / count
-        return float(of_one_patch * count**0.25)
+        of_one_patch = np.linalg.norm(left, axis=1) / count
+        return of_one_patch * count**0.25
 
     def pattern(self, values: Array) -> Array:
         if self._share is None:

@@ -21,9 +21,12 @@ _LOW = 2  # times the lowest height that is searched
 _ADRIFT = 1.5  # times the sum of the cell's sides: a path that goes further is lost
 _SURFACE = 0.5  # the share of metal half way between a free node and one within it
 _LOOK_AROUND = 25  # steps after which a path in a flat valley looks for its well
-_LOOK_UP = 7  # and after which one that has climbed looks for a straight way out
-_WAY_UP = np.linspace(0, 1, 24) ** 2  # the places on that way, as shares of it
 _IN_SIGHT = 0.1  # of the drop from the saddle: a lower rise on the way to a well is no obstacle
+_LOOK_AHEAD = 6  # steps after which a path looks again for a straight way to its end
+_AHEAD = 0.98  # the cosine of the widest angle between a path's heading and a well
+_UPWARD = 0.7  # and the vertical
+_FURTHEST_AHEAD = 6  # spacings
+_ON_THE_WAY = np.linspace(0, 1, 24) ** 2  # the places at which such a way is tried
 _VALLEY_STEP = 0.3  # spacings
 _VALLEY_STEPS = 40  # reach well above any saddle
 
@@ -69,18 +72,21 @@ def descend(
     surroundings = _surroundings(grid, np.vstack([known, starts]))
     levels = np.full(len(starts), np.inf)
     trust = np.full(len(starts), 0.5)  # the longest step, in spacings
+    headings = np.array(directions, float)
     active = np.arange(len(starts))
     for iteration in range(1, _MAX_STEPS + 1):
         here = points[active]
         is_lost = _has_left(energy, surroundings, here, starts[active], levels[active])
-        if grid.is_open and iteration % _LOOK_UP == 0:
-            has_climbed = here[:, 2] > starts[active, 2]
-            is_lost[has_climbed] |= _falls_to_infinity(energy, here[has_climbed])
         for has_hit, end in _obstacles(grid, here):
             is_lost |= has_hit
             for path in active[has_hit]:
                 ends[path] = end
         active = active[~is_lost]
+        if iteration % _LOOK_AHEAD == 1:
+            straight = _straight_ends(energy, wells, points[active], headings[active])
+            for index, end in straight.items():
+                ends[active[index]] = end
+            active = np.delete(active, list(straight))
         if not len(active):
             break
 
@@ -93,6 +99,7 @@ def descend(
         trust[active] = np.minimum(np.where(has_risen, 1 / 3, 1.5) * trust[active], 1)
         step = _step_down(slope.gradients, slope.hessians, grid.spacing(here), trust[active])
         points[active] += step.moves
+        headings[active] = step.moves
 
         # Along the flat valley of a linear trap, paths stall long before they reach its well.
         has_arrived = step.is_in_minimum
@@ -130,19 +137,38 @@ def _has_left(
     return has_left
 
 
-def _falls_to_infinity(energy: Energy, points: Array) -> Array:
-    """From which points (P, 3) the energy falls all the way straight up.
+def _straight_ends(
+    energy: Energy, wells: Array, points: Array, headings: Array
+) -> dict[int, Array | int]:
+    """The ends of those paths at points (P, 3) that can go on in a straight line, all downhill.
 
-    Down such a tail, Newton's steps would be many, as each gains only one e-folding.
+    Such a line leads to a well that lies right ahead, or up to infinity. It saves many steps:
+    down an exponential tail, each gains only one e-folding.
     """
-    if not len(points):
-        return np.zeros(0, bool)
-    heights = points[:, 2:]
-    lines = points[:, None].repeat(len(_WAY_UP), axis=1)
-    lines[..., 2] = heights + _WAY_UP * np.maximum(energy.grid.high[2] - heights, heights)
-    levels = energy.levels(lines.reshape(-1, 3)).reshape(len(points), -1)
-    rises = np.diff(levels).max(axis=1)
-    return np.asarray((rises <= 0) & (levels[:, -1] >= energy.far))
+    grid = energy.grid
+    offsets = shortest(wells - points[:, None], grid.cell)
+    distances = norms(offsets)
+    lengths = norms(headings)
+    is_ahead = np.vecdot(offsets, headings[:, None]) > _AHEAD * distances * lengths[:, None]
+    is_ahead &= distances < _FURTHEST_AHEAD * grid.spacing(points)[:, None]
+    to_a_well = np.asarray(is_ahead.any(axis=1))
+    upward = grid.is_open & (headings[:, 2] > _UPWARD * lengths)
+    paths = np.flatnonzero(to_a_well | upward)
+    if not len(paths):
+        return {}
+
+    ways = np.zeros(points.shape)
+    ways[:, 2] = np.maximum(grid.high[2] - points[:, 2], points[:, 2])
+    for path in np.flatnonzero(to_a_well):
+        ways[path] = offsets[path, np.where(is_ahead[path], distances[path], np.inf).argmin()]
+    lines = points[paths, None] + _ON_THE_WAY[:, None] * ways[paths, None]
+    levels = energy.levels(lines.reshape(-1, 3)).reshape(len(paths), -1)
+    falls = np.diff(levels).max(axis=1) <= 0
+    falls &= to_a_well[paths] | (levels[:, -1] >= energy.far)
+    return {
+        path: points[path] + ways[path] if to_a_well[path] else FAR
+        for path in paths[falls].tolist()
+    }
 
 
 def _obstacles(grid: SearchGrid, points: Array) -> Iterator[tuple[Array, int]]:

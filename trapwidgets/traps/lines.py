@@ -60,8 +60,6 @@ def ring_through(field: Field, grid: SearchGrid, null: Array, size: float) -> Ar
 
 def lines_beside(field: Field, grid: SearchGrid, nulls: Array, sizes: Array) -> Array:
     """One point (L, 3) on each other line that crosses the cross-sections at `nulls` (M, 3)."""
-    if not len(nulls):
-        return np.empty((0, 3))
     size = sizes.min()
     rings = [ring_through(field, grid, null, size) for null in nulls]
     found = list(nulls)

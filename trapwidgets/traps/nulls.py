@@ -6,12 +6,26 @@ import numpy as np
 
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
-from trapwidgets.curvature import LINEAR, has_null, is_linear, kappa_of, softness
+from trapwidgets.curvature import (
+    LINEAR,
+    has_null,
+    is_linear,
+    kappa_of,
+    principal_curvatures,
+    softness,
+)
 from trapwidgets.design import Design, Trap, remembered, strengths
 from trapwidgets.errors import NoPolygons
 from trapwidgets.fields.base import Field
 from trapwidgets.traps.lines import lines_beside
-from trapwidgets.traps.newton import converge, distinct, local_minima, softest_axes, zero_seeds
+from trapwidgets.traps.newton import (
+    converge,
+    distinct,
+    local_minima,
+    norms,
+    softest_axes,
+    zero_seeds,
+)
 from trapwidgets.traps.search_grid import SearchGrid, Slab
 from trapwidgets.traps.site_traps import valley_floors
 
@@ -21,7 +35,7 @@ _TWINS = (0.4, 1.2)  # spacings along a null's softest axis, where a second can 
 _SAME = 1e-3  # spacings within which two nulls are one
 _ROUNDS = 3  # each looks beside the nulls that the last one found
 _SOFT = 0.1  # softer nulls come in close pairs, which a slight change of the field undoes
-_GRAIN_MARGIN = 5  # times the estimate of the grain; polygons differ by up to 2.5 times that
+_GRAIN_MARGIN = 20  # times its estimate; on 1,300 lattices, the polygons differed by up to 9 times
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +74,19 @@ def _fragile_nulls(design: Design, found: Survey) -> Array:
     grid = found.grid
     nulls = np.reshape([trap.position for trap in found.spurious], (-1, 3))
     every_null = np.vstack([nulls, design.nulls[has_null(design)]])
-    leaders = nulls[grid.one_of_each_orbit(nulls)]
-    hessians = design.field.hessian(leaders)
-    is_fragile = softness(hessians) < _SOFT
-    for index in np.flatnonzero(is_fragile):
-        null = leaders[index]
-        (axis,) = softest_axes(hessians[[index]])
-        shift = design.workings.basis.grain(null, axis) / abs(axis @ hessians[index] @ axis)
-        # Two nulls merge under a field that would shift each by a quarter of their distance.
-        apart = np.linalg.norm(shortest(every_null - null, grid.cell), axis=1)
-        room = np.min(apart[apart > 0] / 4, initial=grid.spacing(null[None])[0])
-        is_fragile[index] = _GRAIN_MARGIN * shift > room
-    return leaders[is_fragile]
+    nulls = nulls[grid.one_of_each_orbit(nulls)]
+    hessians = design.field.hessian(nulls)
+    is_soft = softness(hessians) < _SOFT
+    soft = nulls[is_soft]
+    if not len(soft):
+        return soft
+    weakest, _, _ = principal_curvatures(hessians[is_soft]).T
+    shifts = design.workings.basis.grain(soft, softest_axes(hessians[is_soft])) / weakest
+    # Two nulls merge under a field that would shift each by a quarter of their distance.
+    apart = norms(shortest(every_null - soft[:, None], grid.cell))
+    to_nearest = apart.min(axis=1, where=apart > 0, initial=np.inf)
+    room = np.minimum(to_nearest / 4, grid.spacing(soft))
+    return soft[_GRAIN_MARGIN * shifts > room]
 
 
 @remembered
@@ -104,14 +119,12 @@ def _searched(design: Design, field: Field) -> Survey:
         found = np.vstack([found, fresh])
         seeds = np.empty((0, 3))
 
-    on_lines = is_linear(design)
-    lines = lines_beside(field, grid, design.nulls[on_lines], design.layout.sizes[on_lines])
-    lines = lines[softness(field.hessian(lines)) <= least_softness(design)]  # others are found
     kappas = kappa_of(field.hessian(found), design.layout.length_at(found))
-    traps = [
-        *map(Trap, grid.into_cell(found), kappas.tolist()),
-        *(Trap(point, 0.0) for point in grid.into_cell(lines)),
-    ]
+    traps = list(map(Trap, grid.into_cell(found), kappas.tolist()))
+    if (on_lines := is_linear(design)).any():
+        lines = lines_beside(field, grid, design.nulls[on_lines], design.layout.sizes[on_lines])
+        lines = lines[softness(field.hessian(lines)) <= least_softness(design)]  # others are found
+        traps += [Trap(point, 0.0) for point in grid.into_cell(lines)]
     return Survey(field, grid, gradients, tuple(sorted(traps, key=lambda trap: trap.position[2])))
 
 
@@ -124,6 +137,8 @@ def _new_nulls(design: Design, field: Field, grid: SearchGrid, seeds: Array, kno
     points = converge(field.quick.expansion, seeds, spacing, grid.limits, draft=draft)
     points[~grid.contains(points)] = np.nan
     points = points[distinct(points, _SAME * spacing, grid.cell, known)]
+    if not len(points):
+        return points
 
     hessians = field.hessian(points)
     is_confining = softness(hessians) > least_softness(design)

@@ -50,6 +50,8 @@ class Slab:
 
     def points(self, indices: Array) -> Array:
         """The positions (P, 3) at fractional indices (P, 3)."""
+        if not len(indices):
+            return np.empty((0, 3))
         pairs = zip(indices.T, self.axes, strict=True)
         z, u, v = (np.interp(index, np.arange(len(axis)), axis) for index, axis in pairs)
         return np.column_stack([np.column_stack([u, v]) @ self.frame, z])

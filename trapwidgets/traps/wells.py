@@ -35,6 +35,7 @@ _SEED_MARGIN = 1.5  # by which the grid may overstate a saddle's height above th
 _BESIDE_KNOWN = (0.3, 0.8, 2)
 _BESIDE_SHALLOW = (0.1, 0.3, 0.8, 2)
 _CLOSE = 0.3  # spacings within which no seed falls between two wells
+_SHARES = np.linspace(0, 1, 60)  # of the way straight up, on a logarithmic scale
 _STALLED = 0.01  # spacings from the bottom: a path that ended further off found no minimum
 _SAME_POINT = 0.01  # spacings
 _A_PEAK = 0.2  # a way's highest place is known no better
@@ -214,7 +215,7 @@ class Wells:
         first = 2 * _SAME_POINT * grid.spacing(bottom[None])[0]
         # A faint null's saddle can lie above the box, if nothing closes that.
         top = grid.high[2] * (2 if grid.is_open else 1)
-        rises = np.append(0, np.geomspace(first, max(first, top - bottom[2]), 60))
+        rises = np.append(0, first * max(1, (top - bottom[2]) / first) ** _SHARES)
         line = bottom + np.outer(rises, [0, 0, 1])
         if grid.plateau:  # a static potential goes on changing up to the cover
             line = np.vstack([line, (*bottom[:2], grid.cover)])
