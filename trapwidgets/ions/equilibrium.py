@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.optimize import OptimizeResult, minimize
 
 from trapwidgets.checks import Array
@@ -28,6 +27,15 @@ def zone_mesh(cell: Array, count: int) -> Array:
     """Half of `count` × `count` wave vectors; the others mirror them."""
     steps = np.mgrid[: count // 2 + 1, :count].reshape(2, -1).T / count
     return 2 * np.pi * steps @ np.linalg.inv(cell).T
+
+
+def _is_positive(matrices: Array) -> bool:
+    """Whether all eigenvalues of these symmetric matrices are."""
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 class Rest(NamedTuple):
@@ -86,8 +94,8 @@ class Ions:
     def _settled(self, sites: Array, count: int) -> Rest:
         bottoms = self.confinement.positions[sites]
         sizes = self.confinement.design.layout.sizes[sites]
-        if count == 1 and (places := self._nudged(bottoms, sizes.min())) is not None:
-            return Rest(places, np.zeros(len(sites), bool), self.hessian(places))
+        if count == 1 and (rest := self._nudged(bottoms, sizes.min())):
+            return rest
         return self._minimised(bottoms, sizes, count)
 
     def leaves_grid(self, places: Array) -> bool:
@@ -95,26 +103,29 @@ class Ions:
         grid = self.confinement.energy.grid
         return bool(grid.ends_within(places, _HOME * grid.spacing(places)).any())
 
-    def _nudged(self, bottoms: Array, size: float) -> Array | None:
-        """Newton's method with the first Hessian. None unless the ions hardly move, as is usual."""
-        try:
-            factor = cho_factor(self.hessian(bottoms))
-        except LinAlgError:
+    def _nudged(self, bottoms: Array, size: float) -> Rest | None:
+        """Newton's method with the wells' own stiffness. None unless the ions hardly move."""
+        trap = self.confinement.energy.slope(bottoms)
+        if not _is_positive(trap.hessians):
             return None
+        compliance = np.linalg.inv(trap.hessians)
         places = bottoms
         last = np.nan
         longest = _NUDGE * size
-        while True:
-            step = cho_solve(factor, self.gradient(places), check_finite=False).reshape(-1, 3)
+        while longest >= _PRECISION * size:
+            forces = -trap.gradients - self.repulsion * self.coulomb.gradient(places)
+            step = np.vecdot(compliance, forces[:, None])
             length = np.abs(step).max()
             if not length <= longest:
                 return None
-            places = places - step
-            longest = _CONTRACTION * length
-            # Each step is shorter than the last by about the same factor.
-            if np.fmin(longest, length**2 / last) < _PRECISION * size:
-                return places
+            places = places + step
+            if length**2 / last < _PRECISION * size:  # about the next step's length
+                break
             last = length
+            longest = _CONTRACTION * length
+            trap = self.confinement.energy.slope(places)
+        hessian = self.hessian(places)
+        return Rest(places, np.zeros(len(places), bool), hessian) if _is_positive(hessian) else None
 
     def _minimised(self, bottoms: Array, sizes: Array, count: int) -> Rest:
         """The same by a trust-region method, in lengths and energies of order 1."""

@@ -106,9 +106,10 @@ class Pseudopotential(Energy):
             changes = slab.differences(gradient)
             levels = _dot(gradient, gradient)
             slopes = 2 * np.array([_dot(change, gradient) for change in changes])
-            along_x_and_y = np.tensordot(np.linalg.inv(slab.frame), slopes[:2], 1)
-            squared_slope = _dot(along_x_and_y, along_x_and_y) + slopes[2] ** 2
-            steepness = np.sqrt(squared_slope / (4 * levels + 1e-300))  # |∇g| = |∇g²|/2g
+            along_x_and_y = np.linalg.inv(slab.frame) @ slopes[:2].reshape(2, -1)
+            sideways = _dot(along_x_and_y, along_x_and_y).reshape(levels.shape)
+            # |∇g| = |∇g²|/2g
+            steepness = np.sqrt((sideways + slopes[2] ** 2) / (4 * levels + 1e-300))
             yield Sample(slab, levels, slopes, steepness)
 
 

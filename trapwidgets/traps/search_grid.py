@@ -65,9 +65,9 @@ class Slab:
         """The slopes of `values` (..., Z, U, V) along u, v and z, to second order."""
         zs, us, vs = (tuple(nodes.tolist()) for nodes in self.axes)
         along_u = _differencing(us) @ values
-        along_v = values @ _differencing(vs).T
+        along_v = values.reshape(-1, len(vs)) @ _differencing(vs).T
         along_z = _differencing(zs) @ values.reshape(*values.shape[:-2], -1)
-        return along_u, along_v, along_z.reshape(values.shape)
+        return along_u, along_v.reshape(values.shape), along_z.reshape(values.shape)
 
 
 @lru_cache(maxsize=16)  # the grids over a lattice's cell recur
