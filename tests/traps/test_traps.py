@@ -254,3 +254,10 @@ def test_a_soft_null_is_checked_on_polygons_only_if_the_grain_could_undo_it(monk
     (soft,) = tw.find_spurious(fine)
     assert softness(fine.field.hessian(soft.position)) < 0.1
     assert_allclose(soft.position[2], expected.position[2], atol=0.02)
+
+
+@pytest.mark.slow
+def test_a_faint_null_is_found_far_down_an_exponential_tail():
+    design = tw.optimize(preset("square", 0.1572195859811089, 1.9615560147526365, 14.85))
+    (faint,) = tw.find_spurious(design)
+    assert faint.position[2] > 10 * 0.157 and faint.kappa < 1e-3 * design.kappa[0]

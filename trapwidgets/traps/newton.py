@@ -16,7 +16,6 @@ _TINY = np.finfo(float).tiny
 _CONVERGED = 1e-5  # ends the search
 _NEARLY = 0.05  # leaves the draft
 _BOUNCED = 1e-2  # two that add up to less went nowhere
-_STEADY = 0.03  # of a step: one that differs less from the last is the same
 
 
 def _over_blocks(combine: np.ufunc, values: Array, width: int = 2) -> Array:
@@ -113,9 +112,7 @@ def converge(
             goes_on &= length <= 2 * reach
         # Steps that are cut short can bounce between two points for good.
         is_back = norms(moves + last_moves) < _BOUNCED * longest
-        # Down an exponential tail, each step is like the last and leads no nearer to a zero.
-        is_on_a_tail = norms(moves - last_moves) < _STEADY * length * longest
-        goes_on &= ~np.where(length > 1, is_back, is_on_a_tail)
+        goes_on &= ~(is_back & (length > 1))
 
         active = active[goes_on]
         points = points[goes_on]

@@ -28,7 +28,7 @@ _SEED_FLOOR = 0.85
 _NEWTON_FLOOR = 0.7
 _RIM = 1.5  # spacings around a wedge that are searched with it
 _RIM_NODES = 4
-_SMALLEST_SLAB = 10_000  # nodes: fewer take hardly less time
+_SMALLEST_SLAB = 14_000  # nodes: fewer take hardly less time
 _SAME = 1e-3  # spacings within which a point is the image of another
 _CELL_SLACK = 2e-3  # the patches' grain moves a null this far out of its cell
 
