@@ -110,9 +110,8 @@ def converge(
         goes_on = is_near & ~is_done
         if iteration >= reach - 1:
             goes_on &= length <= 2 * reach
-        # Steps that are cut short can bounce between two points for good.
-        is_back = norms(moves + last_moves) < _BOUNCED * longest
-        goes_on &= ~(is_back & (length > 1))
+        if (is_cut := length > 1).any():  # such steps can bounce between two points for good
+            goes_on &= ~(is_cut & (norms(moves + last_moves) < _BOUNCED * longest))
 
         active = active[goes_on]
         points = points[goes_on]
