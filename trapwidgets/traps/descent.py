@@ -84,8 +84,8 @@ def descend(
         active = active[~is_lost]
         if iteration % _LOOK_AHEAD == 1:
             straight = _straight_ends(energy, wells, points[active], headings[active])
-            for index, end in straight.items():
-                ends[active[index]] = end
+            for path, straight_end in zip(active[list(straight)], straight.values(), strict=True):
+                ends[path] = straight_end
             active = np.delete(active, list(straight))
         if not len(active):
             break
@@ -134,7 +134,7 @@ def _has_left(
     if grid.cell is not None:  # a stray field can drag an ion along for ever
         drift = np.hypot(*(points - starts)[:, :2].T)
         has_left |= drift > _ADRIFT * np.abs(grid.cell).sum()
-    return has_left
+    return np.asarray(has_left)
 
 
 def _straight_ends(
