@@ -1,9 +1,12 @@
 """The search takes any potential energy."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import trapwidgets as tw
+from trapwidgets.traps import descent
+from trapwidgets.traps.depth import rf_wells
 from trapwidgets.traps.energy import Energy, Sample, Slope
 from trapwidgets.traps.search_grid import SearchGrid
 from trapwidgets.traps.wells import Wells
@@ -43,3 +46,24 @@ def test_wells_and_passes_of_a_polynomial():
     assert_allclose(out.level, -3)
     assert out.on_wall and not across.on_wall
     assert_allclose(wells.bottoms, [[1, 0, 3], [-1, 0, 3]], atol=1e-6)
+
+
+def test_a_descent_does_not_cut_across_a_hill_to_the_well_ahead():
+    start = np.array([[-0.05, 0, 3]])
+    ahead = np.array([[1.0, 0, 3]])
+    energy = DoubleWell()
+    energy.grid.detail = 0.2  # which brings that well within reach
+    (end,) = descent.descend(energy, start, np.array([[1.0, 0, 0]]), ahead, ahead)
+    assert_allclose(end, [-1, 0, 3], atol=1e-3)
+
+
+@pytest.mark.parametrize("case", [("square", 0.25), ("honeycomb", 0.4), ("kagome", 0.7)])
+def test_straight_ways_end_where_small_steps_do(case, monkeypatch):
+    wells = rf_wells(tw.optimize(tw.Lattice.preset(*case, ratio=1.3), 100))
+    saddles = wells._saddles
+    downhill = np.linalg.eigh(wells.energy.slope(saddles).hessians).eigenvectors[:, :, 0]
+    both_ways = np.vstack([saddles, saddles]), np.vstack([downhill, -downhill])
+    with_shortcuts = [end.well for end in wells._descend(*both_ways)]
+    monkeypatch.setattr(descent, "_straight_ends", lambda *_: {})
+    assert [end.well for end in wells._descend(*both_ways)] == with_shortcuts
+    assert len(set(with_shortcuts)) > 1
