@@ -18,7 +18,7 @@ from trapwidgets.fields.wave_lists import WaveList, wave_list
 from trapwidgets.fields.waves import EXACT, QUICK, ROUGH, Waves, uniform_response
 from trapwidgets.progress import checkpoint
 
-_SLAB = 50_000  # waves times heights that are summed at once
+_SLAB = 8_000  # waves times heights that are summed at once
 _FEWEST_TERMS = 5_000  # waves times points in a pass, for its overhead to pay
 _MOST_TERMS = 30_000  # and for it to stay in the cache
 _A_LINE = 8  # points, from which it pays to see whether they lie above each other
@@ -256,12 +256,13 @@ class PeriodicField(SurfaceField):
     def _on_slab(self, waves: Waves, us: Array, vs: Array, zs: Array) -> Array:
         amplitudes = self._series.up_to(waves.cutoff).within(waves)
         heights = zs[:, None, None]
-        potential = amplitudes * waves.response("", heights, self.cover)
         if self.cover is None:
-            upward = -waves.k * potential
+            factors = np.array([1j * waves.kx, 1j * waves.ky, -waves.k])
+            spectra = (amplitudes * factors)[:, None] * np.exp(-waves.k * heights)
         else:
+            potential = amplitudes * waves.response("", heights, self.cover)
             upward = amplitudes * waves.response("z", heights, self.cover)
-        spectra = np.array([1j * waves.kx * potential, 1j * waves.ky * potential, upward])
+            spectra = np.array([1j * waves.kx * potential, 1j * waves.ky * potential, upward])
         return waves.synthesize(spectra, us, vs)
 
     def dominant_wavenumber(self) -> float:

@@ -56,9 +56,9 @@ def estimate(program: Program, beat: float) -> Array:
     dual /= dual @ program.demand
     guess = _Guess(dual, width=0.3 * float(np.linalg.norm(dual)))
 
-    sample_size = max(2_000, 40 * count)
+    sample_size = max(min(patches // 16, 8_000), 2_000, 40 * count)
     if patches > 3 * sample_size:
-        guess = _narrowed(_sampled(program, sample_size), guess, sample_size // 8, beat)
+        guess = _narrowed(_sampled(program, sample_size), guess, sample_size // 12, beat)
         guess = _Guess(guess.dual, guess.width / _SHRINK)
     undecided = min(60 + 6 * count, patches // 16)
     return _narrowed(program, guess, undecided, beat).dual

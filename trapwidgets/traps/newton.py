@@ -90,33 +90,36 @@ def converge(
     # All of these hold only the searches that go on.
     active = np.arange(len(seeds))
     points = seeds
-    last_moves = np.full(seeds.shape, np.nan)
+    longest = spacing
+    last_moves = np.zeros(seeds.shape)
     is_close = np.full(len(seeds), draft is None)
     for iteration in range(int(12 + 2 * reach)):
         if not len(active):
             break
-        longest = spacing[active]
         vectors, jacobians = _evaluated(points, system, draft, is_close)
         steps, has_slope = _newton_steps(vectors, jacobians, across)
         length = norms(steps) / longest
         moves = steps / np.maximum(length, 1)[:, None]
         points = points + moves
 
-        is_near = norms(points - seeds[active]) <= reach * longest
-        is_near &= ((points >= low) & (points <= high)).all(axis=1)
-        is_done = is_near & is_close & has_slope & (length < _CONVERGED)
-        zeros[active[is_done]] = points[is_done]
-
-        goes_on = is_near & ~is_done
-        if iteration >= reach - 1:
-            goes_on &= length <= 2 * reach
+        goes_on = ((points >= low) & (points <= high)).all(axis=1)
+        if iteration >= reach - 1:  # none can have strayed before
+            goes_on &= (norms(points - seeds[active]) <= reach * longest) & (length <= 2 * reach)
+        if (is_tiny := length < _CONVERGED).any():
+            is_done = goes_on & is_close & has_slope & is_tiny
+            zeros[active[is_done]] = points[is_done]
+            goes_on &= ~is_done
         if (is_cut := length > 1).any():  # such steps can bounce between two points for good
             goes_on &= ~(is_cut & (norms(moves + last_moves) < _BOUNCED * longest))
 
-        active = active[goes_on]
-        points = points[goes_on]
-        last_moves = moves[goes_on]
-        is_close = (is_close | (length < _NEARLY))[goes_on]
+        last_moves = moves
+        is_close |= length < _NEARLY
+        if not goes_on.all():
+            active = active[goes_on]
+            points = points[goes_on]
+            longest = longest[goes_on]
+            last_moves = last_moves[goes_on]
+            is_close = is_close[goes_on]
     return zeros
 
 
@@ -158,7 +161,7 @@ def _inverses(jacobians: Array) -> Array | None:
         inverses = np.linalg.inv(jacobians)
     except np.linalg.LinAlgError:
         return None
-    conditions = np.abs(jacobians).sum(axis=(1, 2)) * np.abs(inverses).sum(axis=(1, 2))
+    conditions = norms(jacobians.reshape(-1, 9)) * norms(inverses.reshape(-1, 9))
     return inverses if conditions.max() < 1 / _LINE else None
 
 
