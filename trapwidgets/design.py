@@ -283,7 +283,15 @@ def patches_of(design: Design) -> tuple[Any, str | None]:
 
 
 @remembered
+def site_hessians(design: Design) -> Array:
+    """Those of Φ at `nulls_or_sites`, shape (M, 3, 3)."""
+    hessians = design.field.hessian(nulls_or_sites(design))
+    read_only(hessians)
+    return hessians
+
+
+@remembered
 def strengths(design: Design) -> Array:
     """`strength_of` each site, shape (M,)."""
-    places = nulls_or_sites(design)
-    return strength_of(design.kappa, design.field.hessian(places), design.layout.length_at(places))
+    lengths = design.layout.length_at(nulls_or_sites(design))
+    return strength_of(design.kappa, site_hessians(design), lengths)

@@ -11,7 +11,7 @@ import numpy as np
 
 from trapwidgets.checks import Array, finite_array, positive
 from trapwidgets.curvature import has_null, principal_curvatures
-from trapwidgets.design import Design, checked_design
+from trapwidgets.design import Design, checked_design, site_hessians
 from trapwidgets.ions.drive import Drive
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.ions.problems import USUAL_Q
@@ -131,7 +131,7 @@ class DriveSearch:
             raise ValueError(f"no drive can be chosen without an rf null. {' '.join(design.notes)}")
         species: Any = (self.options.get(key) for key in ("mass", "charge"))
         drive = Drive.of(*mass_and_charge(self.ion, *species), self.max_voltage, 1, self.unit)
-        curvatures = principal_curvatures(design.field.hessian(design.nulls[has_null(design)]))
+        curvatures = principal_curvatures(site_hessians(design)[has_null(design)])
         return float(curvatures.max()) * drive.q_per_curvature
 
     def _at_q(self, q: float) -> OperatingPoint:

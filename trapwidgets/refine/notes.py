@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from trapwidgets.curvature import has_null
-from trapwidgets.design import Deepening, Design, Rule, Suppression, Trap, remembered
+from trapwidgets.design import Deepening, Design, Rule, Suppression, Trap, remembered, site_hessians
 from trapwidgets.traps.bias import clearing
 from trapwidgets.traps.confinement import Confinement
 from trapwidgets.traps.spurious import relative_depths
@@ -88,7 +88,7 @@ def _bias_note(design: Design) -> str:
         np.min([each.escape(well).rise for well in each.numbers if well >= 0])
         for each in (plain, biased)
     )
-    hessians = design.field.hessian(design.nulls[has_null(design)])
+    hessians = site_hessians(design)[has_null(design)]
     per_q_and_volt = bias / (8 * np.abs(np.linalg.eigvalsh(hessians)).max())
     depth = "" if np.isnan(after / before) else f", and the depth to {after / before:.2g} times"
     dimples, _ = biased.dimples()

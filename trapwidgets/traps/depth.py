@@ -8,8 +8,8 @@ import numpy as np
 
 from trapwidgets.cells import nearest_copies
 from trapwidgets.checks import Array, read_only
-from trapwidgets.curvature import Kind, has_null, kind_of
-from trapwidgets.design import Design, checked_design, remembered
+from trapwidgets.curvature import Kind, has_null, kind_of, principal_curvatures
+from trapwidgets.design import Design, checked_design, remembered, site_hessians
 from trapwidgets.errors import NoDepth
 from trapwidgets.layouts.base import Layout
 from trapwidgets.traps.energy import Pseudopotential
@@ -82,7 +82,7 @@ def rf_wells(design: Design) -> Wells:
     # Where a constraint holds the field off zero, a minimum can be too shallow for the grid.
     held = np.reshape([constraint.position for constraint in design.constraints], (-1, 3))
     hints = np.vstack([above(wanted), *(held * _HELD)])
-    stiffest = np.abs(np.linalg.eigvalsh(design.field.hessian(wanted))).max(initial=0)
+    stiffest = principal_curvatures(site_hessians(design)[has_null(design)]).max(initial=0)
     ceiling = _USUAL_DEPTH * (design.layout.sizes.min() * stiffest) ** 2 or np.inf
     return Wells(Pseudopotential.of(design), _nulls(design), hints, ceiling)
 

@@ -11,7 +11,7 @@ from shapely import Geometry
 
 from trapwidgets.checks import Array
 from trapwidgets.curvature import LINEAR, has_null
-from trapwidgets.design import Design, Trap, nulls_or_sites, remembered
+from trapwidgets.design import Design, Trap, nulls_or_sites, remembered, site_hessians
 from trapwidgets.geometry import joined, wrapped
 from trapwidgets.traps.depth import Depth
 from trapwidgets.traps.spurious import relative_depths
@@ -192,7 +192,7 @@ def _ellipsoid_axes(design: Design, window: Window) -> Array:
     matrices = np.zeros((len(is_trap), 3, 3))
     if not is_trap.any():
         return matrices
-    curvatures, directions = np.linalg.eigh(design.field.hessian(design.nulls[is_trap]))
+    curvatures, directions = np.linalg.eigh(site_hessians(design)[is_trap])
     # Ψ ∝ |Φ″·δ|², so each semi-axis is inversely as its curvature. A line of nulls is cut off.
     sizes = np.abs(curvatures)
     radii = 1 / np.maximum(sizes, LINEAR * sizes.max(axis=1, keepdims=True))
