@@ -2,6 +2,7 @@
 
 import multiprocessing
 import resource
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -20,11 +21,18 @@ def part(function):
     return function
 
 
+def forget_matrices():
+    """So that a time includes building them. Earlier releases kept none."""
+    if shared := sys.modules.get("trapwidgets.solve.shared_rows"):
+        shared._kept.clear()
+
+
 def timed(work, repeats=7, prepare=lambda: ()):
     """The median time of `work(*prepare())`."""
     times = []
     for _ in range(repeats):
         arguments = prepare()
+        forget_matrices()
         start = time.perf_counter()
         work(*arguments)
         times.append(time.perf_counter() - start)

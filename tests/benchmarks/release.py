@@ -61,14 +61,14 @@ def in_tree(work, *arguments):
     return _run(ROOT, work, arguments)
 
 
-def in_both(work, *arguments):
+def in_both(work, *arguments, commit=RELEASE):
     """The results under the release and under this tree, each from a fresh process."""
-    return in_release(work, *arguments), in_tree(work, *arguments)
+    return in_release(work, *arguments, commit=commit), in_tree(work, *arguments)
 
 
-def least_in_both(work, *arguments, rounds=3):
+def least_in_both(work, *arguments, rounds=3, commit=RELEASE):
     """The least times that `work` returns under each, in turns: for differences of a few %."""
-    return np.min([in_both(work, *arguments) for _ in range(rounds)], axis=0)
+    return np.min([in_both(work, *arguments, commit=commit) for _ in range(rounds)], axis=0)
 
 
 if __name__ == "__main__":

@@ -3,8 +3,9 @@
 import time
 
 import numpy as np
-from measuring import part, report
-from release import in_release, in_tree
+import psutil
+from measuring import forget_matrices, part, report
+from release import least_in_both
 
 import trapwidgets as tw
 
@@ -20,18 +21,36 @@ TENS = {
 
 def _cpu_time(parameters):
     tw.sweep(**LAB, height=0.4, progress=False)
+    forget_matrices()
     start = time.process_time()
     tw.sweep(**LAB | parameters, depth=True, progress=False)
     return time.process_time() - start
 
 
+def _cpu_time_in_explorer(parameters):
+    """On one core, so that no worker's time is left out."""
+    process = psutil.Process()
+    process.cpu_affinity(process.cpu_affinity()[:1])
+    tw.sweep(**LAB, height=0.4, progress=False)
+    explorer_type = tw.SweepExplorer  # its modules load here, which is no part of the sweep
+    start = time.process_time()
+    sweeper = explorer_type(**LAB | parameters, second="ratio")
+    sweeper.wait(3600)
+    seconds = time.process_time() - start
+    sweeper.close()
+    return seconds
+
+
+@part
+def sweep_cpu():
+    for name, work in ("sweep", _cpu_time), ("SweepExplorer", _cpu_time_in_explorer):
+        before, now = least_in_both(work, MAP, commit=BEFORE_SHARING)
+        figures = f"{now:.1f} s, {BEFORE_SHARING} {before:.1f} s"
+        report(f"20 × 20 map in {name}, CPU time in %", figures, 100 * now / before, ("≤", 33))
+
+
 @part
 def sweep_points():
-    before = in_release(_cpu_time, MAP, commit=BEFORE_SHARING)
-    now = in_tree(_cpu_time, MAP)
-    figures = f"{now:.0f} s, {BEFORE_SHARING} {before:.0f} s"
-    report("20 × 20 map, CPU time in %", figures, 100 * now / before, ("≤", 33))
-
     few = {"lattice": ["square", "triangular", "honeycomb", "kagome"], "height": [0.3, 0.45, 0.6]}
     one = _cpu_time(few)
     report(
