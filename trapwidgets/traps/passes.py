@@ -3,12 +3,14 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
+from trapwidgets.cells import in_space
 from trapwidgets.checks import Array
 
 FAR = -1  # a path that ends in no minimum leads to infinity,
@@ -16,6 +18,9 @@ WALL = -2  # or onto metal or the bounds of the search
 UNSHIFTED = np.zeros(3)
 _EQUAL = 1e-3  # passes that symmetry makes equal differ by this much, through the patches' grain
 _MAX_CELLS = 3  # a way that leads further through a lattice only repeats itself
+
+Cells = tuple[int, int]
+"""Which copy of a well: so many cells along each lattice vector."""
 
 Goal = Callable[[int, Array | None], bool]
 """Whether a way ends at this well, FAR or WALL, given the lattice shift of the copy reached."""
@@ -75,15 +80,15 @@ class Passes:
         return reached
 
 
-@dataclass(order=True)
-class _Way:
-    """A way as far as it has got. The lowest is followed first."""
+class _Way(NamedTuple):
+    """A way as far as it has got. The lowest is followed first, and of equal ones the earliest."""
 
     level: float
     number: int
-    well: int = field(compare=False)
-    shift: Array | None = field(compare=False)  # None from infinity, whence all copies are as near
-    highest: Pass | None = field(compare=False)
+    well: int
+    cells: Cells | None  # None from infinity, whence all copies are as near
+    highest: _Link | None = None
+    cells_at_highest: Cells | None = None
 
 
 def lowest_way(
@@ -93,31 +98,47 @@ def lowest_way(
 
     This is Dijkstra's algorithm, with the highest level along a way in place of its length.
     """
+    vectors = np.zeros((2, 3)) if cell is None else in_space(cell)
+    to_cells = np.zeros((2, 2)) if cell is None else np.linalg.inv(cell)
+
+    @cache
+    def steps_from(well: int) -> list[tuple[_Link, list[int]]]:
+        """Its links, and by how many cells each leads on."""
+        links = [link for graph in graphs for link in graph.leaving(well)]
+        shifts = np.reshape([link.far.shift - link.near.shift for link in links], (-1, 3))
+        steps = np.rint(shifts[:, :2] @ to_cells).astype(int)
+        return list(zip(links, steps.tolist(), strict=True))
+
     numbers = count()
-    to_cells = None if cell is None else np.linalg.inv(cell)
-    queue = [_Way(bottom, next(numbers), well, UNSHIFTED, None)]
+    queue = [_Way(bottom, next(numbers), well, (0, 0))]
     seen = set()
     while queue:
         way = heapq.heappop(queue)
-        shift = way.shift if way.well >= 0 else None
-        cells: tuple[float, ...] | None = None
-        if shift is not None:
-            cells = () if to_cells is None else tuple(np.round(shift[:2] @ to_cells))
+        cells = way.cells
         if (way.well, cells) in seen or max(map(abs, cells or [0])) > _MAX_CELLS:
             continue
         seen.add((way.well, cells))
-        if way.highest is not None and is_goal(way.well, shift):
-            return way.highest
+        if way.highest and is_goal(way.well, None if cells is None else cells @ vectors):
+            return _placed(way.highest, way.cells_at_highest, vectors)
         if way.well == WALL:
             continue
-        for link in (link for graph in graphs for link in graph.leaving(way.well)):
-            moved = UNSHIFTED if shift is None else shift - link.near.shift
-            highest = way.highest
-            if highest is None or link.over.level - highest.level > _EQUAL * (
-                highest.level - bottom
-            ):
-                highest = replace(link.over, position=link.over.position + moved)
-            arrival = None if shift is None else moved + link.far.shift
+        for link, (du, dv) in steps_from(way.well):
+            arrival = (cells[0] + du, cells[1] + dv) if cells and link.far.well >= 0 else None
+            if (link.far.well, arrival) in seen:
+                continue
+            highest = way.highest, way.cells_at_highest
+            if way.highest is None or _is_higher(link.over, way.highest.over, bottom):
+                highest = link, cells
             level = max(way.level, link.over.level)
-            heapq.heappush(queue, _Way(level, next(numbers), link.far.well, arrival, highest))
+            heapq.heappush(queue, _Way(level, next(numbers), link.far.well, arrival, *highest))
     return None
+
+
+def _is_higher(first: Pass, second: Pass, bottom: float) -> bool:
+    return first.level - second.level > _EQUAL * (second.level - bottom)
+
+
+def _placed(link: _Link, cells: Cells | None, vectors: Array) -> Pass:
+    """The copy of a link's pass that leads from the copy of its near well in these cells."""
+    moved = UNSHIFTED if cells is None else cells @ vectors - link.near.shift
+    return replace(link.over, position=link.over.position + moved)
