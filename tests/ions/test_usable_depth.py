@@ -154,6 +154,19 @@ def test_the_way_to_a_hot_place_may_lead_through_a_null_below_the_search():
     assert gets_hot(1.05 * usable) and not gets_hot(0.95 * usable)
 
 
+@pytest.mark.parametrize("q", [0.7, 0.8, 0.857, 0.89])
+@pytest.mark.parametrize("case", [("triangular", 0.75), ("square", 0.5), ("honeycomb", 0.6)])
+def test_at_a_high_q_it_is_no_higher_than_the_first_hot_place_below_the_site(case, q):
+    design = tw.optimize(tw.Lattice.preset(*case), 100)
+    point = at_q(design, q)
+    below = point.positions[0] - np.geomspace(1e-5, 0.2, 4000)[:, None] * [0, 0, 1]
+    gerlich = point.drive.q_per_curvature * np.abs(design.field.hessian(below)[:, 2, 2])
+    is_hot = gerlich > q + 0.43 * (0.908 - q)
+    assert is_hot.any()
+    field = design.field.gradient(below[is_hot.argmax()])
+    assert 0 < point.usable_depth[0] < 1.1 * point.electronvolts(field @ field)
+
+
 @pytest.mark.slow
 def test_equal_sites_beside_a_dimple_have_the_same_usable_depth():
     first, second = at_q(tw.optimize(tw.Lattice.preset("honeycomb", 0.42, 3.3)), 0.2).usable_depth
