@@ -261,3 +261,9 @@ def test_a_faint_null_is_found_far_down_an_exponential_tail():
     design = tw.optimize(preset("square", 0.1572195859811089, 1.9615560147526365, 14.85))
     (faint,) = tw.find_spurious(design)
     assert faint.position[2] > 10 * 0.157 and faint.kappa < 1e-3 * design.kappa[0]
+
+
+@pytest.mark.parametrize("height", [0.944, 0.946, 0.95, 0.96])
+def test_all_three_nulls_close_around_a_round_one_are_found(height):
+    """Each of the kagome cell's two triangles has one in its middle, and three around that."""
+    assert len(tw.find_spurious(tw.optimize(preset("kagome", height)))) == 2 * (1 + 3)

@@ -23,6 +23,7 @@ from trapwidgets.traps.newton import (
     distinct,
     local_minima,
     norms,
+    principal_axes,
     softest_axes,
     zero_seeds,
 )
@@ -31,7 +32,7 @@ from trapwidgets.traps.site_traps import valley_floors
 
 WEAKEST = 1e-6  # of the weakest site's κ: below it, a trap is the grain of the patches
 _CONFINING = 1e-5  # of a null's largest curvature: with less along an axis, it is on a line
-_TWINS = (0.4, 1.2)  # spacings along a null's softest axis, where a second can share its cell
+_TWINS = (0.4, 1.2)  # spacings along a null's two softer axes, where others can share its cell
 _SAME = 1e-3  # spacings within which two nulls are one
 _ROUNDS = 3  # each looks beside the nulls that the last one found
 _SOFT = 0.1  # softer nulls come in close pairs, which a slight change of the field undoes
@@ -111,8 +112,8 @@ def _searched(design: Design, field: Field) -> Survey:
     fresh = wanted
     for _ in range(_ROUNDS):
         fresh = fresh[grid.one_of_each_orbit(fresh)]
-        axes = softest_axes(field.hessian(fresh))
-        seeds = np.vstack([seeds, grid.beside(fresh, axes[None], _TWINS)])
+        soft_axes = principal_axes(field.hessian(fresh))[:2]
+        seeds = np.vstack([seeds, grid.beside(fresh, soft_axes, _TWINS)])
         fresh = _new_nulls(design, field, grid, seeds, known=np.vstack([wanted, found]))
         if not len(fresh):
             break
