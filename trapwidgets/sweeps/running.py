@@ -127,10 +127,12 @@ class Cores:
         self._count = worker_count()
         if self._count > 1:
             one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+            # Workers yield to the view, even while they load the package.
+            step_back = partial(os.nice, 10) if hasattr(os, "nice") else None
             self._pool = loky.ProcessPoolExecutor(
-                self._count, timeout=_IDLE, initializer=_yield_to_the_view, env=one_thread
+                self._count, timeout=_IDLE, initializer=step_back, env=one_thread
             )
-            self._ready = [self._pool.submit(os.getpid) for _ in range(self._count)]
+            self._ready = [self._pool.submit(_load) for _ in range(self._count)]
 
     def _in_workers(self, task: Task, left: deque[dict[int, Point]]) -> Stream:
         sent: dict[Future, dict[int, Point]] = {}
@@ -160,9 +162,8 @@ class Cores:
             pool.shutdown(kill_workers=True)
 
 
-def _yield_to_the_view() -> None:
-    if hasattr(os, "nice"):
-        os.nice(10)
+def _load() -> None:
+    """To call this, a worker has to import all that a point needs."""
 
 
 def _can_be_sent(task: Task, points: Mapping[int, Point]) -> bool:
