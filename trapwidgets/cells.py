@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from functools import lru_cache, wraps
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from trapwidgets.checks import Array
+from trapwidgets.checks import Array, read_only
+
+T = TypeVar("T")
 
 _EQUALLY_NEAR = 1.01
 
@@ -26,17 +28,17 @@ def into_cell(points: Array, cell: Array | None, slack: float = 0) -> Array:
     return moved
 
 
-def _once_for_each_cell(compute: Callable[..., Array]) -> Callable[..., Array]:
+def _once_for_each_cell(compute: Callable[..., T]) -> Callable[..., T]:
     """Keeps the latest results of a function of a cell, since searches ask thousands of times."""
 
     @lru_cache(maxsize=64)
-    def known(cell: bytes, *arguments: float) -> Array:
+    def known(cell: bytes, *arguments: float) -> T:
         result = compute(np.frombuffer(cell).reshape(2, 2), *arguments)
-        result.flags.writeable = False
+        read_only(result)
         return result
 
     @wraps(compute)
-    def recall(cell: Array, *arguments: float) -> Array:
+    def recall(cell: Array, *arguments: float) -> T:
         return known(np.asarray(cell, float).tobytes(), *arguments)
 
     return recall
@@ -98,9 +100,9 @@ class _Wrapping(NamedTuple):
     half_squares: Array  # (9,), of their lengths
 
 
-@lru_cache(maxsize=64)
-def _wrapping(cell: bytes) -> _Wrapping:
-    basis = reduced(np.frombuffer(cell).reshape(2, 2))
+@_once_for_each_cell
+def _wrapping(cell: Array) -> _Wrapping:
+    basis = reduced(cell)
     steps = in_space(cell_shifts(1) @ basis)
     to_basis = in_space(np.linalg.inv(basis).T).T
     return _Wrapping(to_basis, in_space(basis), steps, np.vecdot(steps, steps) / 2)
@@ -110,7 +112,7 @@ def shortest(offsets: Array, cell: Array | None) -> Array:
     """Offsets (..., 3), each moved by the lattice vector that makes it shortest."""
     if cell is None or not offsets.size:
         return offsets
-    to_basis, basis, steps, half_squares = _wrapping(cell.astype(float).tobytes())
+    to_basis, basis, steps, half_squares = _wrapping(cell)
     near = offsets - np.rint(offsets @ to_basis) @ basis
     # In a slanted cell, rounding can miss the shortest by one step.
     lengthening = near @ steps.T + half_squares

@@ -129,8 +129,10 @@ class DriveSearch:
         design = self.design
         if not has_null(design).any():
             raise ValueError(f"no drive can be chosen without an rf null. {' '.join(design.notes)}")
-        species: Any = (self.options.get(key) for key in ("mass", "charge"))
-        drive = Drive.of(*mass_and_charge(self.ion, *species), self.max_voltage, 1, self.unit)
+        mass, charge = mass_and_charge(
+            self.ion, self.options.get("mass"), self.options.get("charge")
+        )
+        drive = Drive.of(mass, charge, self.max_voltage, frequency=1, unit=self.unit)
         curvatures = principal_curvatures(site_hessians(design)[has_null(design)])
         return float(curvatures.max()) * drive.q_per_curvature
 

@@ -110,7 +110,7 @@ class Ions:
             return None
         compliance = np.linalg.inv(trap.hessians)
         places = bottoms
-        last = np.nan
+        last = np.nan  # the first step has none before it, and so cannot be the final one
         longest = _NUDGE * size
         while longest >= _PRECISION * size:
             forces = -trap.gradients - self.repulsion * self.coulomb.gradient(places)

@@ -144,7 +144,8 @@ def _minimised(program: Program, start: Array, width: float, radius: float) -> t
     rows = program.rows
     norms = program.norms
     dual = start
-    distances = at_start = dual @ rows / norms
+    at_start = start @ rows / norms
+    distances = at_start
     rounded = _rounded(distances, norms, width)
     for _ in range(_STEPS):
         checkpoint()

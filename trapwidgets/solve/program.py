@@ -33,7 +33,10 @@ class Program:
         return self.known["norms"]
 
     def of_columns(self, columns: Array, others: Array) -> "Program":
-        """The program for these patches, while the `others` (N,) have those values; 0 for these."""
+        """The program for these patches alone, with the rest held at the values `others` (N,).
+
+        Those must be 0 at the `columns` themselves.
+        """
         return replace(
             self,
             rows=self.rows.take(columns, axis=1),

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from cachetools import LRUCache
 
+from trapwidgets.checks import read_only
 from trapwidgets.solve.basis import Basis
 from trapwidgets.solve.conditioning import Conditioned, condition
 from trapwidgets.solve.demands import Demands
@@ -29,7 +30,7 @@ def conditioned_rows(basis: Basis, demands: Demands) -> Conditioned:
         conditioned = _kept.get(key)
     if conditioned is None:
         conditioned = condition(basis.rows(demands.probes), demands)
-        conditioned.program.rows.flags.writeable = False
+        read_only(conditioned.program.rows)
         if conditioned.program.rows.nbytes <= _KEPT_BYTES:
             with _lock:
                 _kept[key] = conditioned

@@ -128,9 +128,9 @@ class Cores:
         if self._count > 1:
             one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
             # Workers yield to the view, even while they load the package.
-            step_back = partial(os.nice, 10) if hasattr(os, "nice") else None
+            lower_priority = partial(os.nice, 10) if hasattr(os, "nice") else None
             self._pool = loky.ProcessPoolExecutor(
-                self._count, timeout=_IDLE, initializer=step_back, env=one_thread
+                self._count, timeout=_IDLE, initializer=lower_priority, env=one_thread
             )
             self._ready = [self._pool.submit(_load) for _ in range(self._count)]
 

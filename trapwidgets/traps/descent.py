@@ -84,8 +84,8 @@ def descend(
         active = active[~is_lost]
         if iteration % _LOOK_AHEAD == 1:
             straight = _straight_ends(energy, wells, points[active], headings[active])
-            for path, straight_end in zip(active[list(straight)], straight.values(), strict=True):
-                ends[path] = straight_end
+            for row, straight_end in straight.items():
+                ends[active[row]] = straight_end
             active = np.delete(active, list(straight))
         if not len(active):
             break
@@ -130,7 +130,8 @@ def _has_left(
     if has_left.any():
         # Below the level at infinity a path cannot get there, and may yet turn back.
         not_too_low = points.clip([-np.inf, -np.inf, grid.low[2]])
-        has_left &= ~((levels < energy.far) & grid.contains(not_too_low))
+        may_return = (levels < energy.far) & grid.contains(not_too_low)
+        has_left &= ~may_return
     if grid.cell is not None:  # a stray field can drag an ion along for ever
         drift = np.hypot(*(points - starts)[:, :2].T)
         has_left |= drift > _ADRIFT * np.abs(grid.cell).sum()
@@ -160,7 +161,8 @@ def _straight_ends(
     ways = np.zeros(points.shape)
     ways[:, 2] = np.maximum(grid.high[2] - points[:, 2], points[:, 2])
     for path in np.flatnonzero(to_a_well):
-        ways[path] = offsets[path, np.where(is_ahead[path], distances[path], np.inf).argmin()]
+        nearest_ahead = np.where(is_ahead[path], distances[path], np.inf).argmin()
+        ways[path] = offsets[path, nearest_ahead]
     lines = points[paths, None] + _ON_THE_WAY[:, None] * ways[paths, None]
     levels = energy.levels(lines.reshape(-1, 3)).reshape(len(paths), -1)
     falls = np.diff(levels).max(axis=1) <= 0

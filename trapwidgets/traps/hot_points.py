@@ -75,8 +75,9 @@ def lowest_hot_points(
 
         rises = total.levels - floor
         is_short = norms(moves) < _ARRIVED * np.minimum(spacing, to_wells.min(axis=1))
-        left_to_gain = np.abs(np.vecdot(total.gradients, [last_slides, step.to_limit])).sum(axis=0)
-        gains_little = turns_back & (left_to_gain < _LEVEL * rises)
+        gain_along_limit = np.abs(np.vecdot(total.gradients, last_slides))
+        gain_toward_limit = np.abs(np.vecdot(total.gradients, step.to_limit))
+        gains_little = turns_back & (gain_along_limit + gain_toward_limit < _LEVEL * rises)
         has_arrived = is_hot & (is_short | gains_little)
         is_hopeless = (rises > _HOPELESS * (ceiling - floor)) & (steep < limit) & (iteration > 0)
         goes_on = ~has_arrived & ~is_hopeless & grid.contains(points)

@@ -22,6 +22,7 @@ from trapwidgets.traps.newton import (
     in_plane,
     local_minima,
     lowest_corners,
+    norms,
     principal_axes,
     zero_seeds,
 )
@@ -401,7 +402,7 @@ class Wells:
     def _well_at(self, point: Array, level: float | None = None) -> End:
         """The well whose bottom is at `point`, which is added if it is new."""
         offsets = shortest(point - self.bottoms, self._grid.cell)
-        apart = np.sqrt(np.vecdot(offsets, offsets))
+        apart = norms(offsets)
         if apart.min(initial=np.inf) <= _SAME_WELL * self._grid.spacing(point[None])[0]:
             well = int(apart.argmin())
             return End(well, point - offsets[well] - self.bottoms[well])
