@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
@@ -69,6 +70,20 @@ def in_both(work, *arguments, commit=RELEASE):
 def least_in_both(work, *arguments, rounds=3, commit=RELEASE):
     """The least times that `work` returns under each, in turns: for differences of a few %."""
     return np.min([in_both(work, *arguments, commit=commit) for _ in range(rounds)], axis=0)
+
+
+def side_by_side(work, *arguments, commit=RELEASE):
+    """The CPU times that `work` returns under each, measured at once: for work of many seconds.
+
+    A virtual core's speed drifts by more than runs in turns can cancel. So `work` should keep to
+    the first core, where both meet the same drift. This tree repeats it until the release is done.
+    """
+    with ThreadPoolExecutor(1) as beside:
+        before = beside.submit(in_release, work, *arguments, commit=commit)
+        times = [in_tree(work, *arguments)]
+        while not before.done():
+            times.append(in_tree(work, *arguments))
+    return before.result(), np.mean(times)
 
 
 if __name__ == "__main__":

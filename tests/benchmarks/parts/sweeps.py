@@ -5,7 +5,7 @@ import time
 import numpy as np
 import psutil
 from measuring import forget_matrices, part, report
-from release import least_in_both
+from release import side_by_side
 
 import trapwidgets as tw
 
@@ -19,6 +19,12 @@ TENS = {
 }
 
 
+def _keep_to_first_core():
+    """So that no worker's time is left out, and two releases share one core's speed."""
+    process = psutil.Process()
+    process.cpu_affinity(process.cpu_affinity()[:1])
+
+
 def _cpu_time(parameters):
     tw.sweep(**LAB, height=0.4, progress=False)
     forget_matrices()
@@ -27,10 +33,13 @@ def _cpu_time(parameters):
     return time.process_time() - start
 
 
+def _cpu_time_in_sweep(parameters):
+    _keep_to_first_core()
+    return _cpu_time(parameters)
+
+
 def _cpu_time_in_explorer(parameters):
-    """On one core, so that no worker's time is left out."""
-    process = psutil.Process()
-    process.cpu_affinity(process.cpu_affinity()[:1])
+    _keep_to_first_core()
     tw.sweep(**LAB, height=0.4, progress=False)
     explorer_type = tw.SweepExplorer  # its modules load here, which is no part of the sweep
     start = time.process_time()
@@ -43,8 +52,8 @@ def _cpu_time_in_explorer(parameters):
 
 @part
 def sweep_cpu():
-    for name, work in ("sweep", _cpu_time), ("SweepExplorer", _cpu_time_in_explorer):
-        before, now = least_in_both(work, MAP, commit=BEFORE_SHARING)
+    for name, work in ("sweep", _cpu_time_in_sweep), ("SweepExplorer", _cpu_time_in_explorer):
+        before, now = side_by_side(work, MAP, commit=BEFORE_SHARING)
         figures = f"{now:.1f} s, {BEFORE_SHARING} {before:.1f} s"
         report(f"20 × 20 map in {name}, CPU time in %", figures, 100 * now / before, ("≤", 33))
 
