@@ -1,5 +1,6 @@
 """Checks of users' input, and the array type that they return."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
@@ -37,6 +38,8 @@ def read_only(*arrays: Any) -> None:
 
 def finite(name: str, value: float) -> float:
     """`value` as one finite float."""
+    if isinstance(value, float) and math.isfinite(value):  # as most are, and an array is slow
+        return float(value)
     return float(finite_array(name, value, ()))
 
 

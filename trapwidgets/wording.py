@@ -1,5 +1,7 @@
 """Numbers, points and lists of sites, as a physicist writes them."""
 
+import math
+
 import numpy as np
 
 from trapwidgets.checks import Array
@@ -42,7 +44,7 @@ def times(factor: float) -> str:
 
 def number(value: float, digits: int = 3) -> str:
     """Like "0.0123" or "1.2e-7"; a dash for NaN."""
-    if np.isnan(value):
+    if math.isnan(value):
         return "–"
     return f"{rounded(value, digits):g}".replace("e-0", "e-")
 

@@ -29,7 +29,7 @@ def test_the_guess_proves_the_optimum_of_any_program(seed, inequalities):
     whole = linprog(cost, -matrix[equal:], -floor[equal:], matrix[:equal], floor[:equal], bounds)
     dual = interior_dual(program, 0)
     assert (dual[equal:] >= 0).all()
-    assert program.bound(dual) == pytest.approx(-whole.fun, rel=1e-7)
+    assert program.bound(dual, dual @ program.rows) == pytest.approx(-whole.fun, rel=1e-7)
 
 
 def test_both_guesses_lead_to_the_same_optimum(monkeypatch):

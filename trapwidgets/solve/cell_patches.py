@@ -29,6 +29,7 @@ _FEWEST = 6
 _DRAFT_RESOLUTION = 48
 _GLANCE_RESOLUTION = 32
 _GRAIN_FOLDINGS = 5  # shorter waves add little to a sum of squares
+_KEPT_ORDERS = 64  # of a pattern's transform; only points near the plane need more
 
 
 def responses(lattice: Lattice, height: float, names: Sequence[str]) -> tuple[Waves, Array]:
@@ -282,11 +283,16 @@ class _Pattern:
     patches: CellPatches
     potentials: Array
 
+    @cached_property
+    def _longest_along_v(self) -> Array:
+        """The transform along v for the lowest m₂. A series grows several times within these."""
+        return fft.rfft(self.potentials, axis=2)[:, :, :_KEPT_ORDERS].copy()
+
     def amplitudes(self, waves: Waves) -> Array:
         """The discrete Fourier transform of each kind's potentials, times its form factor."""
         _, n1, n2 = self.potentials.shape
-        if len(waves.m2) <= n2 // 2:
-            partial = fft.rfft(self.potentials, axis=2)[:, :, : len(waves.m2)]
+        if len(waves.m2) <= min(_KEPT_ORDERS, n2 // 2):
+            partial = self._longest_along_v[:, :, : len(waves.m2)]
         else:
             partial = fft.fft(self.potentials, axis=2)[:, :, waves.m2 % n2]
         spectrum = fft.fft(partial, axis=1)[:, waves.m1 % n1]

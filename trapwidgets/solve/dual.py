@@ -115,7 +115,7 @@ def _narrowed(program: Program, guess: _Guess, undecided: int, beat: float) -> _
     left = program
     for _ in range(_ROUNDS):
         switching = dual @ left.rows
-        if np.maximum(switching, 0).sum() - dual @ left.floor < beat:
+        if left.bound(dual, switching) < beat:
             break
         distances = switching / left.norms
         near = np.flatnonzero(np.abs(distances) < _REACH * width)

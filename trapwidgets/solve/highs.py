@@ -52,11 +52,12 @@ class Optimum:
 
 
 class _Solution(NamedTuple):
-    """The same, before it is certified."""
+    """The same, before it is certified, and the dual's switching function (N,)."""
 
     values: Array
     scale: float
     dual: Array
+    switching: Array
 
 
 def solve(program: Program, beat: float = 0.0) -> Optimum | None:
@@ -98,8 +99,7 @@ def _solve_in_bands(program: Program, beat: float) -> _Solution | None:
                 "are at the limit of double precision. Set constraints and sites further apart, "
                 "or give the constraints a range."
             )
-        upper_bound = np.maximum(switching, 0).sum() - dual @ program.floor
-        if dual.any() and upper_bound <= beat:
+        if dual.any() and program.bound(dual, switching) <= beat:
             return None
 
         least_decided = np.argpartition(np.abs(switching) / program.norms, width - 1)[:width]
@@ -118,7 +118,7 @@ def _solve_in_bands(program: Program, beat: float) -> _Solution | None:
         new_switching = found.dual @ program.rows
         contradicted = ~band & ((new_switching > 0) != (switching > 0))
         if np.abs(new_switching[contradicted]).sum() <= _NEGLIGIBLE_GAIN * abs(found.scale):
-            return _Solution(values, found.scale, found.dual)
+            return _Solution(values, found.scale, found.dual, new_switching)
         if contradicted.sum() > width:  # this dual is worse than the last
             width *= _WIDENING
         else:
@@ -129,7 +129,7 @@ def _solve_in_bands(program: Program, beat: float) -> _Solution | None:
 
 def _certified_gap(program: Program, solution: _Solution) -> float:
     """The relative duality gap, if it is small and the patches meet all rows."""
-    gap = abs(program.bound(solution.dual) / solution.scale - 1)
+    gap = abs(program.bound(solution.dual, solution.switching) / solution.scale - 1)
     violation = program.violation(program.rows @ solution.values, solution.scale)
     residual = np.abs(violation).max() / solution.scale
     if not (gap < MAX_GAP and residual < _MAX_RESIDUAL):
@@ -167,7 +167,8 @@ def _solve_whole(program: Program, guess: Array) -> _Solution | None:
     unknowns = _refined(program, matrix, np.array(solution.col_value), dual)
     values = unknowns[:-1]
     scale = float(unknowns[-1])
-    return _Solution(values, scale, dual / (dual @ program.demand))
+    dual /= dual @ program.demand
+    return _Solution(values, scale, dual, dual @ program.rows)
 
 
 def _model(program: Program, matrix: Array, gain: Array, method: str) -> highspy.Highs:

@@ -44,13 +44,13 @@ class Program:
             known={"norms": self.norms[columns]},
         )
 
-    def bound(self, dual: Array) -> float:
+    def bound(self, dual: Array, switching: Array) -> float:
         """The largest C that `dual` leaves possible, given dual·demand = 1.
 
-        No pattern can do better than switching on every patch whose switching
-        function dual·rows is positive.
+        No pattern can do better than switching on every patch whose `switching`
+        function, dual·rows, is positive.
         """
-        return float(np.maximum(dual @ self.rows, 0).sum() - dual @ self.floor)
+        return float(switching @ (switching > 0) - dual @ self.floor)
 
     def given(self, moments: Array) -> "Program":
         """The program that is left for the patches, if other metal already adds `moments` (m,)."""

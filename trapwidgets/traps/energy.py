@@ -105,7 +105,8 @@ class Pseudopotential(Energy):
             # Differences of the field stay accurate in valleys too narrow for those of its square.
             changes = slab.differences(gradient)
             levels = _dot(gradient, gradient)
-            slopes = 2 * np.array([_dot(change, gradient) for change in changes])
+            slopes = np.array([_dot(change, gradient) for change in changes])
+            slopes *= 2
             along_x_and_y = np.linalg.inv(slab.frame) @ slopes[:2].reshape(2, -1)
             sideways = _dot(along_x_and_y, along_x_and_y).reshape(levels.shape)
             # |∇g| = |∇g²|/2g

@@ -10,6 +10,7 @@ import numpy as np
 
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
+from trapwidgets.curvature import principal_curvatures
 from trapwidgets.traps.hot_points import lowest_hot_points
 from trapwidgets.traps.newton import distinct, local_minima, norms, principal_axes
 from trapwidgets.traps.passes import WALL, Passes
@@ -26,7 +27,7 @@ def heating_levels(wells: Wells, asked: list[int], limit: float, ceiling: float)
     """
     energy = wells.energy
     hessians = energy.rf.field.expansion(wells.bottoms)[1]
-    is_hot = np.linalg.norm(hessians, 2, axis=(1, 2)) > limit
+    is_hot = principal_curvatures(hessians)[:, -1] > limit
     hot_wells = set(np.flatnonzero(is_hot).tolist())
 
     on_the_way = sorted(wells.pool(asked, ceiling) - hot_wells - set(asked))

@@ -171,7 +171,7 @@ class SearchGrid:
     def one_of_each_orbit(self, points: Array) -> Array:
         """The indices of the leaders among points (P, 3)."""
         leaders, _ = self.leaders(points)
-        return np.unique(leaders)
+        return leaders if self.symmetry.is_trivial else np.unique(leaders)
 
     @property
     def is_open(self) -> bool:
@@ -223,7 +223,7 @@ class SearchGrid:
     def _heights(self) -> Array:
         """Slices that are closest near the plane and near the sites."""
         of_sites = set(self.sites[:, 2].tolist())
-        heights = [_SEED_FLOOR * self.low[2]]
+        heights = [_SEED_FLOOR * float(self.low[2])]
         while heights[-1] < self.high[2]:
             away = min(abs(height - heights[-1]) for height in of_sites)
             heights.append(heights[-1] + min(0.13 * heights[-1], 0.7 * self.detail + 0.12 * away))

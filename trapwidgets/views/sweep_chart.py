@@ -102,10 +102,11 @@ class Chart:
 
     def value(self, index: int, name: str) -> float:
         """In the column's own unit; NaN if the point has none."""
-        rows = [self.points[index] | row for row in self.results[index]]
-        values = [row[name] if is_number(row.get(name)) else np.nan for row in rows]
+        values = [row.get(name, self.points[index].get(name)) for row in self.results[index]]
+        if not all(is_number(value) and not math.isnan(value) for value in values):
+            return math.nan
         column = self.column(name)
-        worst = np.max(values) if column.less_is_better else np.min(values)
+        worst = max(values) if column.less_is_better else min(values)
         return float(worst) / column.per
 
     def trouble(self, index: int) -> str:
@@ -136,7 +137,7 @@ class Chart:
         return [
             self.column(name).text(value * self.column(name).per)
             for name, value in values.items()
-            if np.isfinite(value) and name not in self._varied()
+            if math.isfinite(value) and name not in self._varied()
         ]
 
     def data(self, picked: int) -> dict[str, Any]:
@@ -293,7 +294,7 @@ class Chart:
 
 def _plain(value: float) -> float | None:
     """JSON has no NaN."""
-    return value if np.isfinite(value) else None
+    return value if math.isfinite(value) else None
 
 
 def _finite(values: Any) -> Array:
