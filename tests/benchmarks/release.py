@@ -13,7 +13,7 @@ import sys
 import tarfile
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -72,18 +72,20 @@ def least_in_both(work, *arguments, rounds=3, commit=RELEASE):
     return np.min([in_both(work, *arguments, commit=commit) for _ in range(rounds)], axis=0)
 
 
-def side_by_side(work, *arguments, commit=RELEASE):
+def side_by_side(work, *arguments, repeats, commit=RELEASE):
     """The CPU times that `work` returns under each, measured at once: for work of many seconds.
 
     A virtual core's speed drifts by more than runs in turns can cancel. So `work` should keep to
-    the first core, where both meet the same drift. This tree repeats it until the release is done.
+    the first core, where both meet the same drift. This tree `repeats` it, so as to take as long.
     """
     with ThreadPoolExecutor(1) as beside:
         before = beside.submit(in_release, work, *arguments, commit=commit)
-        times = [in_tree(work, *arguments)]
-        while not before.done():
-            times.append(in_tree(work, *arguments))
-    return before.result(), np.mean(times)
+        now = in_tree(partial(_mean_of, work, repeats), *arguments)
+    return before.result(), now
+
+
+def _mean_of(work, repeats, *arguments):
+    return np.mean([work(*arguments) for _ in range(repeats)])
 
 
 if __name__ == "__main__":

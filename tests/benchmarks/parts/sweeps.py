@@ -42,6 +42,7 @@ def _cpu_time_in_explorer(parameters):
     _keep_to_first_core()
     tw.sweep(**LAB, height=0.4, progress=False)
     explorer_type = tw.SweepExplorer  # its modules load here, which is no part of the sweep
+    forget_matrices()
     start = time.process_time()
     sweeper = explorer_type(**LAB | parameters, second="ratio")
     sweeper.wait(3600)
@@ -53,7 +54,7 @@ def _cpu_time_in_explorer(parameters):
 @part
 def sweep_cpu():
     for name, work in ("sweep", _cpu_time_in_sweep), ("SweepExplorer", _cpu_time_in_explorer):
-        before, now = side_by_side(work, MAP, commit=BEFORE_SHARING)
+        before, now = side_by_side(work, MAP, repeats=3, commit=BEFORE_SHARING)
         figures = f"{now:.1f} s, {BEFORE_SHARING} {before:.1f} s"
         report(f"20 × 20 map in {name}, CPU time in %", figures, 100 * now / before, ("≤", 33))
 
