@@ -102,7 +102,8 @@ class Chart:
 
     def value(self, index: int, name: str) -> float:
         """In the column's own unit; NaN if the point has none."""
-        values = [row.get(name, self.points[index].get(name)) for row in self.results[index]]
+        otherwise = self.points[index].get(name, math.nan)
+        values: list[Any] = [row.get(name, otherwise) for row in self.results[index]]
         if not all(is_number(value) and not math.isnan(value) for value in values):
             return math.nan
         column = self.column(name)
