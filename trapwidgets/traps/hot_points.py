@@ -21,6 +21,7 @@ _LENGTHEN = 1.5  # the longest slide, while it keeps its way
 _ON_THE_LIMIT = 1e-3  # of the steepness
 _ARRIVED = 0.02  # of the spacing, or of the distance from a well: a shorter step ends the search
 _LEVEL = 3e-3  # of the rise: so does a slide back that can gain no more
+_OF_EXCESS = 0.1  # or no more than this share of what it lies too high to matter
 _HOPELESS = 3  # times the rise that matters: a point that is still higher will not get below it
 _TINY = 1e-300
 
@@ -77,7 +78,8 @@ def lowest_hot_points(
         is_short = norms(moves) < _ARRIVED * np.minimum(spacing, to_wells.min(axis=1))
         gain_along_limit = np.abs(np.vecdot(total.gradients, last_slides))
         gain_toward_limit = np.abs(np.vecdot(total.gradients, step.to_limit))
-        gains_little = turns_back & (gain_along_limit + gain_toward_limit < _LEVEL * rises)
+        little = np.maximum(_LEVEL * rises, _OF_EXCESS * (total.levels - ceiling))
+        gains_little = turns_back & (gain_along_limit + gain_toward_limit < little)
         has_arrived = is_hot & (is_short | gains_little)
         is_hopeless = (rises > _HOPELESS * (ceiling - floor)) & (steep < limit) & (iteration > 0)
         goes_on = ~has_arrived & ~is_hopeless & grid.contains(points)
