@@ -1,5 +1,6 @@
 """The paper's patches: a lattice cell cut into parallelograms or triangles."""
 
+import threading
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import shapely
+from cachetools import LRUCache, cached
 from scipy import fft
 
 from trapwidgets.cells import cell_area, cell_shifts
@@ -30,6 +32,7 @@ _DRAFT_RESOLUTION = 48
 _GLANCE_RESOLUTION = 32
 _GRAIN_FOLDINGS = 5  # shorter waves add little to a sum of squares
 _KEPT_ORDERS = 64  # of a pattern's transform; only points near the plane need more
+_KEPT_FACTORS = 250_000  # form factors, at 16 bytes each
 
 
 def responses(lattice: Lattice, height: float, names: Sequence[str]) -> tuple[Waves, Array]:
@@ -187,15 +190,7 @@ class CellPatches(Basis):
 
     def form_factors(self, waves: Waves) -> Array:
         """The Fourier amplitudes of the patches at the origin, shape (T, K₁, K₂)."""
-        n1, n2 = self._counts
-        a = waves.m1[:, None] / n1
-        b = waves.m2 / n2
-        parallelogram = _interval(a) * _interval(b)
-        if not self._are_triangles:
-            return parallelogram[None] / (n1 * n2)
-        # In an obtuse cell, the first triangle is the mirror image u → 1 − u of the usual one.
-        first = _triangle(a, b) if self._is_acute else _triangle(-a, b) * np.exp(-2j * np.pi * a)
-        return np.array([first, parallelogram - first]) / (n1 * n2)
+        return _form_factors(self.shape, self._is_acute, int(waves.m1[-1]), int(waves.m2[-1]))
 
     @cached_property
     def _spectra(self) -> dict[tuple[float, tuple[str, ...]], tuple[Waves, Array]]:
@@ -258,6 +253,20 @@ class CellPatches(Basis):
         if self._share is not None:
             by_kind = by_kind * self._share
         return self.layout.field_from(_Pattern(self, by_kind))
+
+
+@cached(LRUCache(_KEPT_FACTORS, getsizeof=np.size), lock=threading.Lock())
+def _form_factors(shape: tuple[int, ...], is_acute: bool, highest1: int, highest2: int) -> Array:
+    """`CellPatches.form_factors`, for the waves up to these orders. Many designs share them."""
+    n1, n2, *cuts = shape
+    a = np.arange(-highest1, highest1 + 1)[:, None] / n1
+    b = np.arange(highest2 + 1) / n2
+    parallelogram = _interval(a) * _interval(b)
+    if not cuts:
+        return parallelogram[None] / (n1 * n2)
+    # In an obtuse cell, the first triangle is the mirror image u → 1 − u of the usual one.
+    first = _triangle(a, b) if is_acute else _triangle(-a, b) * np.exp(-2j * np.pi * a)
+    return np.array([first, parallelogram - first]) / (n1 * n2)
 
 
 def _interval(a: Array) -> Array:
