@@ -60,8 +60,6 @@ class Crystal:
 
     Attributes:
         positions: in layout units, well by well, shape (N, 3).
-        frequencies: ascending, in Hz, shape (3N,); on a lattice those at k = 0.
-        modes: for each frequency the ions' displacements, of norm 1, shape (3N, N, 3).
 
     Raises:
         ValueError: if a site has no stable well, or an ion is pushed out of its well.
@@ -82,8 +80,16 @@ class Crystal:
         rest = self._settled()
         self.positions = rest.places.copy()
         self._matrix = rest.hessian
-        self.frequencies, modes = self._normal(self._matrix)
-        self.modes = modes.reshape(-1, count, 3)
+
+    @cached_property
+    def frequencies(self) -> Array:
+        """Ascending, in Hz, shape (3N,); on a lattice those at k = 0."""
+        return self._hertz(np.linalg.eigvalsh(self._matrix))
+
+    @cached_property
+    def modes(self) -> Array:
+        """For each frequency the ions' displacements, of norm 1, shape (3N, N, 3)."""
+        return self._normal(self._matrix).modes.reshape(-1, len(self.positions), 3)
 
     def _settled(self) -> Rest:
         """The ions at rest, or an error that says why they have none."""

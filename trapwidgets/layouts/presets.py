@@ -1,6 +1,7 @@
 """The paper's lattices."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -84,8 +85,13 @@ def _azimuth(up: Array, weak_values: Array, weak_axes: Array) -> float:
 
 
 def _turned(curvature: Array, tilt: float, azimuth: float = 0) -> Array:
-    turn = Rotation.from_euler("yz", [finite("tilt", tilt), azimuth], degrees=True).as_matrix()
+    turn = _turn(finite("tilt", tilt), float(azimuth))
     return turn @ curvature @ turn.T
+
+
+@lru_cache(maxsize=64)  # most points of a sweep share their angles
+def _turn(tilt: float, azimuth: float) -> Array:
+    return Rotation.from_euler("yz", [tilt, azimuth], degrees=True).as_matrix()
 
 
 def short_name(name: str) -> str:

@@ -66,6 +66,11 @@ def wedge_of(layout: Layout, symmetry: Symmetry) -> Layout:
     return layout.changed(region=symmetry.in_wedge(region_under(symmetry, layout)))
 
 
+def fitted_to(group: Symmetry, layout: Layout) -> Layout:
+    """The layout with its `region_under` the group."""
+    return layout if group.is_trivial else layout.changed(region=region_under(group, layout))
+
+
 def region_under(group: Symmetry, layout: Layout) -> Geometry:
     """The region; or if it is a disc about the centre, the same with corners that fit the group.
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -61,6 +61,8 @@ class Chart:
     against: str
     goal: Goal
     freed: tuple[str, ...] = ()
+    # With the rows that each was made for. Charts that differ only in their results can share them.
+    marks: dict[int, tuple[Rows, dict[str, Any]]] = field(default_factory=dict)
 
     @property
     def _on_grid(self) -> list[int]:
@@ -146,6 +148,13 @@ class Chart:
         return self._map(picked) if self.is_map else self._curves()
 
     def _mark(self, index: int) -> dict[str, Any]:
+        rows, mark = self.marks.get(index, (None, {}))
+        if rows is not self.results[index]:
+            mark = self._new_mark(index)
+            self.marks[index] = self.results[index], mark
+        return mark
+
+    def _new_mark(self, index: int) -> dict[str, Any]:
         varied = [*self._varied(), *self.freed]
         lines = [*self._texts(index, varied), *self._figures(index), self.trouble(index)]
         if "error" in self.results[index][0]:

@@ -48,6 +48,7 @@ class SweepScreen(ipw.VBox):
         self._search = SearchPanel(sweeper)
         self._held = HeldPanels(sweeper)
         self._shown: SweepRequest | None = None
+        self._marks: dict[int, Any] = {}
         csv = Download("CSV", lambda deliver: deliver("sweep.csv", as_csv(whole_table(sweeper))))
         progress = ipw.HBox([self._status, self._button, csv]).add_class("tw-aside")
         panels = {
@@ -86,6 +87,8 @@ class SweepScreen(ipw.VBox):
     def render(self) -> None:
         sweeper = self._sweeper
         request = sweeper.request
+        if request is not self._shown:
+            self._marks = {}
         chart = Chart(
             request.values,
             sweeper.points,
@@ -97,6 +100,7 @@ class SweepScreen(ipw.VBox):
             request.against,
             request.goal,
             tuple(request.freed),
+            self._marks,
         )
         with self._chart.hold_sync():
             self._chart.data = chart.data(sweeper.on_the_grid) | {"held": _held_text(request)}
