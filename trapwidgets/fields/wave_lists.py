@@ -16,6 +16,7 @@ from trapwidgets.fields.waves import Waves
 _STEP = 1.15  # cutoffs are rounded up to a power of this
 _EQUAL = 1e-15  # wavenumbers that differ by this share are the same but for rounding
 _KEPT_WAVES = 400_000  # at about 60 bytes each
+_SHORT = 2_000  # waves, whose `factors` take about a megabyte
 
 
 class WaveList:
@@ -63,7 +64,7 @@ class WaveList:
 
         Each has two rows, for that term's real and imaginary part: shape (2·count, len(names)).
         """
-        tables = _tables_of(self)
+        tables = _tables_of_short(self) if len(self.k) <= _SHORT else _tables_of(self)
         known = tables.get(names)
         if known is None or len(known) < 2 * count:
             # With room to grow, but not for all waves: one point near the plane makes them many.
@@ -89,6 +90,12 @@ def _tables_of(listed: WaveList) -> dict[tuple[str, ...], Array]:
 
     Near the plane they take up to 100 MB, so only the lists that were used last keep theirs.
     """
+    return {}
+
+
+@lru_cache(maxsize=24)
+def _tables_of_short(listed: WaveList) -> dict[tuple[str, ...], Array]:
+    """The same for short lists, of which a sweep over heights uses many in turn."""
     return {}
 
 

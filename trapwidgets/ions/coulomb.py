@@ -1,6 +1,7 @@
 """The static forces between the ions, and from their images in the metal."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -74,8 +75,9 @@ class Coulomb:
 
         Their shape is (K, N, N, 3, 3), for wave vectors (K, 2).
         """
-        terms = self._terms(points, order=2, ks=ks)
-        (at_rest,) = self._terms(points, order=2) if ks.any() else terms[:1]
+        still = self._still_terms(points)
+        terms = self._terms(points, order=2, ks=ks) if ks.any() else still.repeat(len(ks), axis=0)
+        (at_rest,) = still
         matrices = self._coupled(points, terms, ks)
         each = np.arange(len(points))
         matrices[:, each, each] += self._summed(points, at_rest, order=2)
@@ -83,7 +85,22 @@ class Coulomb:
 
     def coupling(self, points: Array) -> Array:
         """The part (N, N, 3, 3) of that at k = 0 which comes from moving the other charge."""
-        return self._coupled(points, self._terms(points, order=2), _STILL)[0].real
+        return self._coupled(points, self._still_terms(points), _STILL)[0].real
+
+    def _still_terms(self, points: Array) -> Array:
+        """The second derivatives at k = 0. A lattice keeps the latest, as its sums are slow."""
+        if self.cell is None:
+            return self._terms(points, order=2)
+        terms = self._latest.get(points.tobytes())
+        if terms is None:
+            terms = self._terms(points, order=2)
+            self._latest.clear()
+            self._latest[points.tobytes()] = terms
+        return terms
+
+    @cached_property
+    def _latest(self) -> dict[bytes, Array]:
+        return {}
 
     def _coupled(self, points: Array, terms: Array, ks: Array) -> Array:
         mirrors = np.array([source.mirror for source in self._sources(points)])

@@ -31,6 +31,7 @@ _ALIGNED = 0.05  # the least cosine between a new demand and a dual that is stil
 _STEPS = 12
 _NEGLIGIBLE = 0.02  # widths: a step that changes no distance by more is the last
 _SMALL = 0.3  # and so is a whole step of this size
+_SMALL_IN_A_GUESS = 1  # or of this, where a narrower round or HiGHS follows
 _BACKTRACKS = 20
 _SHORTEN = 0.4
 _ENOUGH = 0.1  # of the fall that the slope promises
@@ -84,7 +85,7 @@ class RoundedBound:
             dual[program.equalities :] = 0
         dual = dual / (dual @ program.demand)
         for _ in range(_ROUNDS):
-            dual, is_settled = _minimised(program, dual, _SMOOTH, radius=1)
+            dual, is_settled = _minimised(program, dual, _SMOOTH, radius=1, small=_SMALL)
             if is_settled:
                 break
         self._dual = dual
@@ -125,7 +126,8 @@ def _narrowed(program: Program, guess: _Guess, undecided: int, beat: float) -> _
             continue
         is_surely_rf = distances >= _REACH * width
         left = left.of_columns(near, is_surely_rf.astype(float))
-        dual, is_settled = _minimised(left, dual, width, radius=(_REACH - 1) * width)
+        radius = (_REACH - 1) * width
+        dual, is_settled = _minimised(left, dual, width, radius, small=_SMALL_IN_A_GUESS)
         if not is_settled:
             width *= 1.5
             left = program
@@ -136,7 +138,9 @@ def _narrowed(program: Program, guess: _Guess, undecided: int, beat: float) -> _
     return _Guess(dual, width)
 
 
-def _minimised(program: Program, start: Array, width: float, radius: float) -> tuple[Array, bool]:
+def _minimised(
+    program: Program, start: Array, width: float, radius: float, small: float
+) -> tuple[Array, bool]:
     """The dual with the least rounded bound, and whether that is a minimum.
 
     It is none if some distance has changed by `radius` since the `start`, which ends the search.
@@ -170,7 +174,7 @@ def _minimised(program: Program, start: Array, width: float, radius: float) -> t
 
         if np.abs(distances - at_start).max() >= 0.999 * radius:
             return dual, False
-        if length == 1 and largest_change < _SMALL * width:
+        if length == 1 and largest_change < small * width:
             break
     return dual, True
 
