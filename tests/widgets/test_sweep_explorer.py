@@ -86,6 +86,20 @@ def test_two_numbers_make_a_map_on_which_failures_tell_why(opened):
     assert len(failed) == 3 and all("ratio must be positive" in text for text in failed)
 
 
+def test_the_marks_texts_follow_what_is_drawn_and_held(opened):
+    sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.3, 0.4], ion="9Be+")
+    control(sweeper, "draw").value = "exchange"
+    for unit in 40, 80:
+        control(sweeper, "unit (µm)").value = unit
+        sweeper.wait()
+        texts = [mark["text"] for mark in chart_of(sweeper)["marks"]]
+        shown = [float(text.split("exchange = ")[1].split()[0]) for text in texts]
+        assert shown == pytest.approx(sweeper.table.exchange.tolist(), rel=1e-3)
+
+    control(sweeper, "draw").value = "kappa"
+    assert all("curvature κ = " in mark["text"] for mark in chart_of(sweeper)["marks"])
+
+
 def test_a_picked_point_has_its_own_drive_and_working_code(opened):
     settings = {"ion": "25Mg+", "unit": 50e-6, "max_voltage": 70}
     sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.3, 0.45], **settings)
