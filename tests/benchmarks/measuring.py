@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import trapwidgets as tw
 
@@ -19,6 +20,12 @@ def part(function):
     """Makes `function` a part of the benchmark, which its name runs."""
     PARTS[function.__name__] = function
     return function
+
+
+def keep_to_cores(count):
+    """Let this process use only the first `count` of its cores."""
+    process = psutil.Process()
+    process.cpu_affinity(process.cpu_affinity()[:count])
 
 
 def forget_matrices():

@@ -17,6 +17,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+from measuring import keep_to_cores
 
 RELEASE = "9e3cd87"
 ROOT = Path(__file__).resolve().parents[2]
@@ -75,16 +76,20 @@ def least_in_both(work, *arguments, rounds=3, commit=RELEASE):
 def side_by_side(work, *arguments, repeats, commit=RELEASE):
     """The CPU times that `work` returns under each, measured at once: for work of many seconds.
 
-    A virtual core's speed drifts by more than runs in turns can cancel. So `work` should keep to
-    the first core, where both meet the same drift. This tree `repeats` it, so as to take as long.
+    A virtual core's speed drifts by more than runs in turns can cancel. So both keep to one core,
+    where they meet the same drift and start no workers. This tree runs `work` `repeats` times, so
+    that it finishes about when the release does.
     """
+    once = partial(_mean_on_one_core, work, 1)
+    repeated = partial(_mean_on_one_core, work, repeats)
     with ThreadPoolExecutor(1) as beside:
-        before = beside.submit(in_release, work, *arguments, commit=commit)
-        now = in_tree(partial(_mean_of, work, repeats), *arguments)
+        before = beside.submit(in_release, once, *arguments, commit=commit)
+        now = in_tree(repeated, *arguments)
     return before.result(), now
 
 
-def _mean_of(work, repeats, *arguments):
+def _mean_on_one_core(work, repeats, *arguments):
+    keep_to_cores(1)
     return np.mean([work(*arguments) for _ in range(repeats)])
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import psutil
-from measuring import in_fresh_process, part, peak_megabytes, report, timed, warm_up
+from measuring import in_fresh_process, keep_to_cores, part, peak_megabytes, report, timed, warm_up
 from plain import CASES, baseline
 from release import in_both
 
@@ -130,8 +130,7 @@ def memory():
 
 def _map_times(cores):
     """The seconds until a 20 × 20 map has its corners and every eighth point, and until its end."""
-    process = psutil.Process()
-    process.cpu_affinity(process.cpu_affinity()[:cores])
+    keep_to_cores(cores)
     heights = np.linspace(0.25, 0.75, 20)
     ratios = np.linspace(0.5, 2, 20)
     outline = set(itertools.product(heights[[0, 8, 16, 19]], ratios[[0, 8, 16, 19]]))

@@ -3,7 +3,6 @@
 import time
 
 import numpy as np
-import psutil
 from measuring import forget_matrices, part, report
 from release import side_by_side
 
@@ -19,12 +18,6 @@ TENS = {
 }
 
 
-def _keep_to_first_core():
-    """So that no worker's time is left out, and two releases share one core's speed."""
-    process = psutil.Process()
-    process.cpu_affinity(process.cpu_affinity()[:1])
-
-
 def _cpu_time(parameters):
     tw.sweep(**LAB, height=0.4, progress=False)
     forget_matrices()
@@ -33,13 +26,7 @@ def _cpu_time(parameters):
     return time.process_time() - start
 
 
-def _cpu_time_in_sweep(parameters):
-    _keep_to_first_core()
-    return _cpu_time(parameters)
-
-
 def _cpu_time_in_explorer(parameters):
-    _keep_to_first_core()
     tw.sweep(**LAB, height=0.4, progress=False)
     explorer_type = tw.SweepExplorer  # its modules load here, which is no part of the sweep
     forget_matrices()
@@ -53,7 +40,7 @@ def _cpu_time_in_explorer(parameters):
 
 @part
 def sweep_cpu():
-    for name, work in ("sweep", _cpu_time_in_sweep), ("SweepExplorer", _cpu_time_in_explorer):
+    for name, work in ("sweep", _cpu_time), ("SweepExplorer", _cpu_time_in_explorer):
         before, now = side_by_side(work, MAP, repeats=3, commit=BEFORE_SHARING)
         figures = f"{now:.1f} s, {BEFORE_SHARING} {before:.1f} s"
         report(f"20 × 20 map in {name}, CPU time in %", figures, 100 * now / before, ("≤", 33))
