@@ -75,9 +75,11 @@ class Coulomb:
 
         Their shape is (K, N, N, 3, 3), for wave vectors (K, 2).
         """
-        still = self._still_terms(points)
-        terms = self._terms(points, order=2, ks=ks) if ks.any() else still.repeat(len(ks), axis=0)
-        (at_rest,) = still
+        (at_rest,) = self._still_terms(points)
+        if ks.any():
+            terms = self._terms(points, order=2, ks=ks)
+        else:
+            terms = np.broadcast_to(at_rest, (len(ks), *at_rest.shape))
         matrices = self._coupled(points, terms, ks)
         each = np.arange(len(points))
         matrices[:, each, each] += self._summed(points, at_rest, order=2)

@@ -82,14 +82,18 @@ class Crystal:
         self._matrix = rest.hessian
 
     @cached_property
+    def _of_all_ions(self) -> _Normal:
+        return self._normal(self._matrix)
+
+    @cached_property
     def frequencies(self) -> Array:
         """Ascending, in Hz, shape (3N,); on a lattice those at k = 0."""
-        return self._hertz(np.linalg.eigvalsh(self._matrix))
+        return self._of_all_ions.frequencies
 
     @cached_property
     def modes(self) -> Array:
         """For each frequency the ions' displacements, of norm 1, shape (3N, N, 3)."""
-        return self._normal(self._matrix).modes.reshape(-1, len(self.positions), 3)
+        return self._of_all_ions.modes.reshape(-1, len(self.positions), 3)
 
     def _settled(self) -> Rest:
         """The ions at rest, or an error that says why they have none."""

@@ -31,7 +31,7 @@ _FEWEST = 6
 _DRAFT_RESOLUTION = 48
 _GLANCE_RESOLUTION = 32
 _GRAIN_FOLDINGS = 5  # shorter waves add little to a sum of squares
-_KEPT_ORDERS = 64  # of a pattern's transform; only points near the plane need more
+_KEPT_ORDERS = 64  # m₂ for which a pattern keeps its transform; points near the plane need more
 _KEPT_FACTORS = 250_000  # form factors, at 16 bytes each
 
 
@@ -190,7 +190,8 @@ class CellPatches(Basis):
 
     def form_factors(self, waves: Waves) -> Array:
         """The Fourier amplitudes of the patches at the origin, shape (T, K₁, K₂)."""
-        return _form_factors(self.shape, self._is_acute, int(waves.m1[-1]), int(waves.m2[-1]))
+        highest = int(waves.m1[-1]), int(waves.m2[-1])
+        return _form_factors(self._counts, highest, self._are_triangles, self._is_acute)
 
     @cached_property
     def _spectra(self) -> dict[tuple[float, tuple[str, ...]], tuple[Waves, Array]]:
@@ -256,13 +257,16 @@ class CellPatches(Basis):
 
 
 @cached(LRUCache(_KEPT_FACTORS, getsizeof=np.size), lock=threading.Lock())
-def _form_factors(shape: tuple[int, ...], is_acute: bool, highest1: int, highest2: int) -> Array:
-    """`CellPatches.form_factors`, for the waves up to these orders. Many designs share them."""
-    n1, n2, *cuts = shape
+def _form_factors(
+    counts: tuple[int, ...], highest: tuple[int, int], are_triangles: bool, is_acute: bool
+) -> Array:
+    """`CellPatches.form_factors`, up to the `highest` m₁ and m₂. Many designs share them."""
+    n1, n2 = counts
+    highest1, highest2 = highest
     a = np.arange(-highest1, highest1 + 1)[:, None] / n1
     b = np.arange(highest2 + 1) / n2
     parallelogram = _interval(a) * _interval(b)
-    if not cuts:
+    if not are_triangles:
         return parallelogram[None] / (n1 * n2)
     # In an obtuse cell, the first triangle is the mirror image u → 1 − u of the usual one.
     first = _triangle(a, b) if is_acute else _triangle(-a, b) * np.exp(-2j * np.pi * a)
@@ -293,15 +297,15 @@ class _Pattern:
     potentials: Array
 
     @cached_property
-    def _longest_along_v(self) -> Array:
-        """The transform along v for the lowest m₂. A series grows several times within these."""
+    def _low_orders_along_v(self) -> Array:
+        """The transform along v, which is needed again each time that the field's series grows."""
         return fft.rfft(self.potentials, axis=2)[:, :, :_KEPT_ORDERS].copy()
 
     def amplitudes(self, waves: Waves) -> Array:
         """The discrete Fourier transform of each kind's potentials, times its form factor."""
         _, n1, n2 = self.potentials.shape
         if len(waves.m2) <= min(_KEPT_ORDERS, n2 // 2):
-            partial = self._longest_along_v[:, :, : len(waves.m2)]
+            partial = self._low_orders_along_v[:, :, : len(waves.m2)]
         else:
             partial = fft.fft(self.potentials, axis=2)[:, :, waves.m2 % n2]
         spectrum = fft.fft(partial, axis=1)[:, waves.m1 % n1]

@@ -52,12 +52,11 @@ class Optimum:
 
 
 class _Solution(NamedTuple):
-    """The same, before it is certified, and the dual's switching function (N,)."""
+    """The same, before it is certified."""
 
     values: Array
     scale: float
     dual: Array
-    switching: Array
 
 
 def solve(program: Program, beat: float = 0.0) -> Optimum | None:
@@ -69,10 +68,9 @@ def solve(program: Program, beat: float = 0.0) -> Optimum | None:
     beat = max(beat * size, 1e-9 * program.norms.sum())
 
     best = _solve_in_bands(program, beat)
-    if best is None or best.scale <= beat:
+    if best is None:
         return None
-    gap = _certified_gap(program, best)
-    return Optimum(best.values, best.scale / size, best.dual / size, gap)
+    return replace(best, scale=best.scale / size, dual=best.dual / size)
 
 
 def _first_guess(program: Program, beat: float) -> tuple[Array, int]:
@@ -85,7 +83,7 @@ def _first_guess(program: Program, beat: float) -> tuple[Array, int]:
     return estimate(program, beat), min(100 + 8 * rows, patches // 4)
 
 
-def _solve_in_bands(program: Program, beat: float) -> _Solution | None:
+def _solve_in_bands(program: Program, beat: float) -> Optimum | None:
     """Widen the band until its dual agrees with all patches outside it."""
     rows, patches = program.rows.shape
     dual, width = _first_guess(program, beat)
@@ -118,7 +116,9 @@ def _solve_in_bands(program: Program, beat: float) -> _Solution | None:
         new_switching = found.dual @ program.rows
         contradicted = ~band & ((new_switching > 0) != (switching > 0))
         if np.abs(new_switching[contradicted]).sum() <= _NEGLIGIBLE_GAIN * abs(found.scale):
-            return _Solution(values, found.scale, found.dual, new_switching)
+            if found.scale <= beat:
+                return None
+            return _certified(program, found._replace(values=values), new_switching)
         if contradicted.sum() > width:  # this dual is worse than the last
             width *= _WIDENING
         else:
@@ -127,9 +127,9 @@ def _solve_in_bands(program: Program, beat: float) -> _Solution | None:
             switching = new_switching
 
 
-def _certified_gap(program: Program, solution: _Solution) -> float:
-    """The relative duality gap, if it is small and the patches meet all rows."""
-    gap = abs(program.bound(solution.dual, solution.switching) / solution.scale - 1)
+def _certified(program: Program, solution: _Solution, switching: Array) -> Optimum:
+    """The solution with its duality gap, if that is small and the patches meet all rows."""
+    gap = abs(program.bound(solution.dual, switching) / solution.scale - 1)
     violation = program.violation(program.rows @ solution.values, solution.scale)
     residual = np.abs(violation).max() / solution.scale
     if not (gap < MAX_GAP and residual < _MAX_RESIDUAL):
@@ -137,7 +137,7 @@ def _certified_gap(program: Program, solution: _Solution) -> float:
             f"the optimum could not be certified (duality gap {gap:.1e}, residual "
             f"{residual:.1e}): the demands are at the limit of double precision"
         )
-    return gap
+    return Optimum(solution.values, solution.scale, solution.dual, gap)
 
 
 def _solve_whole(program: Program, guess: Array) -> _Solution | None:
@@ -167,8 +167,7 @@ def _solve_whole(program: Program, guess: Array) -> _Solution | None:
     unknowns = _refined(program, matrix, np.array(solution.col_value), dual)
     values = unknowns[:-1]
     scale = float(unknowns[-1])
-    dual /= dual @ program.demand
-    return _Solution(values, scale, dual, dual @ program.rows)
+    return _Solution(values, scale, dual / (dual @ program.demand))
 
 
 def _model(program: Program, matrix: Array, gain: Array, method: str) -> highspy.Highs:

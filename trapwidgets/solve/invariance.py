@@ -66,7 +66,7 @@ def wedge_of(layout: Layout, symmetry: Symmetry) -> Layout:
     return layout.changed(region=symmetry.in_wedge(region_under(symmetry, layout)))
 
 
-def fitted_to(group: Symmetry, layout: Layout) -> Layout:
+def with_region_under(group: Symmetry, layout: Layout) -> Layout:
     """The layout with its `region_under` the group."""
     return layout if group.is_trivial else layout.changed(region=region_under(group, layout))
 

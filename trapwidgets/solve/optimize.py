@@ -18,7 +18,7 @@ from trapwidgets.solve.basis import MAX_ENTRIES, MAX_PATCHES, Basis
 from trapwidgets.solve.conditioning import Conditioned
 from trapwidgets.solve.demands import Demands
 from trapwidgets.solve.highs import Optimum, solve
-from trapwidgets.solve.invariance import SITE_ROWS, fitted_to, kept_part, symmetry_of
+from trapwidgets.solve.invariance import SITE_ROWS, kept_part, symmetry_of, with_region_under
 from trapwidgets.solve.kinds import basis_for
 from trapwidgets.solve.outlines import Outliner
 from trapwidgets.solve.program import Program
@@ -136,7 +136,7 @@ def best_design(
     kappa = site_kappa(layout, hessians, layout.lengths)
     pattern = unknowns.pattern(best.optimum.values)
     metal = basis.given_metal(pattern) or Outliner(
-        layout=fitted_to(basis.symmetry, layout),
+        layout=with_region_under(basis.symmetry, layout),
         symmetry=symmetry,
         canvas=basis.canvas,
         demands=demands,

@@ -50,7 +50,8 @@ class Program:
         No pattern can do better than switching on every patch whose `switching`
         function, dual·rows, is positive.
         """
-        return float(switching @ (switching > 0) - dual @ self.floor)
+        is_rf = switching > 0
+        return float(switching @ is_rf - dual @ self.floor)
 
     def given(self, moments: Array) -> "Program":
         """The program that is left for the patches, if other metal already adds `moments` (m,)."""

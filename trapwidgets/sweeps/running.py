@@ -120,7 +120,7 @@ class Cores:
             remaining = (time.monotonic() - started) * (len(left) + more)
             if may_send and self._pool is None and remaining > _WORTH_A_POOL:
                 self._start()
-                may_send = self._pool is not None  # or else there is room for one alone
+                may_send = self._pool is not None  # there is none if only one worker would fit
         if left:
             yield from self._in_workers(task, left)
 

@@ -21,7 +21,7 @@ _LENGTHEN = 1.5  # the longest slide, while it keeps its way
 _ON_THE_LIMIT = 1e-3  # of the steepness
 _ARRIVED = 0.02  # of the spacing, or of the distance from a well: a shorter step ends the search
 _LEVEL = 3e-3  # of the rise: so does a slide back that can gain no more
-_OF_EXCESS = 0.1  # or no more than this share of what it lies too high to matter
+_OF_EXCESS = 0.1  # of the height above the ceiling, if that allows more than `_LEVEL`
 _HOPELESS = 3  # times the rise that matters: a point that is still higher will not get below it
 _TINY = 1e-300
 

@@ -42,6 +42,13 @@ class _Score(NamedTuple):
     y: float
 
 
+class KeptMark(NamedTuple):
+    """A point's mark, and the rows that it was made from."""
+
+    mark: dict[str, Any]
+    rows: Rows
+
+
 @dataclass(frozen=True)
 class Chart:
     """A sweep over `axes`, of which `results` are finished, and what to draw of it.
@@ -61,8 +68,8 @@ class Chart:
     against: str
     goal: Goal
     freed: tuple[str, ...] = ()
-    # With the rows that each was made for. Charts that differ only in their results can share them.
-    marks: dict[int, tuple[Rows, dict[str, Any]]] = field(default_factory=dict)
+    # The marks made so far, by point. Pass them on to the next chart while only the results change.
+    marks: dict[int, KeptMark] = field(default_factory=dict)
 
     @property
     def _on_grid(self) -> list[int]:
@@ -148,11 +155,10 @@ class Chart:
         return self._map(picked) if self.is_map else self._curves()
 
     def _mark(self, index: int) -> dict[str, Any]:
-        rows, mark = self.marks.get(index, (None, {}))
-        if rows is not self.results[index]:
-            mark = self._new_mark(index)
-            self.marks[index] = self.results[index], mark
-        return mark
+        rows = self.results[index]
+        if index not in self.marks or self.marks[index].rows is not rows:
+            self.marks[index] = KeptMark(self._new_mark(index), rows)
+        return self.marks[index].mark
 
     def _new_mark(self, index: int) -> dict[str, Any]:
         varied = [*self._varied(), *self.freed]

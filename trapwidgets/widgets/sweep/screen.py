@@ -13,7 +13,7 @@ from trapwidgets.recipes.recipe import DRIVEN_BY, Recipe
 from trapwidgets.recipes.steps import COVER_REMARK
 from trapwidgets.sweeps.findings import notes_on, why_none
 from trapwidgets.views.summary import alert, paragraphs
-from trapwidgets.views.sweep_chart import RESULTS, Chart
+from trapwidgets.views.sweep_chart import RESULTS, Chart, KeptMark
 from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.parts.scripted import Scripted, send_again
 from trapwidgets.widgets.parts.transfer import Download
@@ -48,7 +48,7 @@ class SweepScreen(ipw.VBox):
         self._search = SearchPanel(sweeper)
         self._held = HeldPanels(sweeper)
         self._shown: SweepRequest | None = None
-        self._marks: dict[int, Any] = {}
+        self._marks: dict[int, KeptMark] = {}
         csv = Download("CSV", lambda deliver: deliver("sweep.csv", as_csv(whole_table(sweeper))))
         progress = ipw.HBox([self._status, self._button, csv]).add_class("tw-aside")
         panels = {
