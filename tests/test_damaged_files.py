@@ -17,6 +17,7 @@ from ezdxf.xclip import XClip
 import trapwidgets as tw
 
 VERSION_1 = Path(__file__).parent / "files" / "version-1"
+VERSION_6 = VERSION_1.with_name("version-6")
 NUMBER = re.compile(rb"(?<![\w.])-?\d[\d.e+-]*")
 ODD_NUMBERS = b"0 -1 1 2 7 0.5 1e-300 1e300 1e999 nan 32767 4294967297 null [] x".split()
 SQUARE = [(0, 0), (9, 0), (9, 9), (0, 9)]
@@ -96,7 +97,7 @@ def write_dxf(path):
 
 
 def read_mask(path):
-    found = tw.read_electrodes(path, file_unit=1e-6, named=True)
+    found = tw.read_electrodes(path, 40e-6, file_unit=1e-6, named=True)
     assert found and all(shape.is_valid and shape.area > 0 for shape in found.values())
 
 
@@ -107,6 +108,10 @@ def run_sweep(path):
 
 def copy_design(path):
     path.write_bytes((VERSION_1 / path.name).read_bytes())
+
+
+def copy_point(path):
+    path.write_bytes((VERSION_6 / path.name).read_bytes())
 
 
 def write_sites(path):
@@ -149,6 +154,7 @@ SAMPLES = [
     ("run.sweep", run_sweep, run_sweep, damaged, 40),
     ("sites.csv", write_sites, tw.read_sites, damaged, 100),
     ("polygons.trap", copy_design, tw.load, damaged, 50),
+    ("point.trap", copy_point, tw.load, damaged_within, 100),
     *(
         (file.name, copy_design, tw.load, damaged_within, 40)
         for file in sorted(VERSION_1.glob("*.trap"))

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import trapwidgets as tw
 from trapwidgets.cautions import caution, collecting
 from trapwidgets.recipes.recipe import Recipe
-from trapwidgets.recipes.sources import Called
+from trapwidgets.recipes.sliders import Awaited
 from trapwidgets.sweeps.task import Task
 
 
@@ -49,7 +49,7 @@ def test_points_that_overlap_in_a_threaded_worker_give_blas_its_threads_back(two
         during.append(blas_threads())
         return tw.Lattice.preset("square", 0.4)
 
-    task = Task(Recipe(Called(layout, {})), depth=False, spurious=False, home=-1)
+    task = Task(Recipe(Awaited()), depth=False, spurious=False, function=layout, home=-1)
     with ThreadPoolExecutor(2) as pool:
         first = pool.submit(task, [{"first": True}])
         first_is_in.wait(60)
@@ -95,7 +95,7 @@ def test_a_mask_goes_into_a_folder_that_gdstk_cannot_open_on_windows(tmp_path, m
     monkeypatch.setattr(gdstk, "Library", AsOnWindows)
     monkeypatch.setattr(tempfile, "tempdir", str(home))
     monkeypatch.setenv("PUBLIC", str(public))
-    tw.export(tw.isolated_ring(), home / "fällt.gds")
+    tw.export(tw.isolated_ring(unit=40e-6), home / "fällt.gds")
     mask = db.Layout()
     mask.read(str(home / "fällt.gds"))
     assert mask.top_cell().name == "TRAP"

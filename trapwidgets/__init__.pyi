@@ -33,5 +33,5 @@ from .traps.spurious import find_spurious as find_spurious
 from .views.plots import plot as plot
 from .widgets.array_explorer import ArrayExplorer as ArrayExplorer
 from .widgets.explorer import Explorer as Explorer
-from .widgets.sweep.explorer import SweepExplorer as SweepExplorer
+from .widgets.editor import SweepExplorer as SweepExplorer
 from .widgets.workbench import view as view

@@ -36,6 +36,15 @@ def read_only(*arrays: Any) -> None:
             array.flags.writeable = False
 
 
+def is_switch(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
+def without_none(**arguments: Any) -> dict[str, Any]:
+    """Those that were given."""
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
 def finite(name: str, value: float) -> float:
     """`value` as one finite float."""
     if isinstance(value, float) and math.isfinite(value):  # as most are, and an array is slow

@@ -10,7 +10,7 @@ import numpy as np
 from shapely import Geometry, Polygon
 
 from trapwidgets.cautions import caution
-from trapwidgets.checks import Array, read_only
+from trapwidgets.checks import Array, not_negative, read_only
 from trapwidgets.curvature import has_null, strength_of
 from trapwidgets.errors import NoPolygons
 from trapwidgets.fields.base import Field
@@ -18,12 +18,11 @@ from trapwidgets.gaps import Gaps
 from trapwidgets.geometry import polygons_in
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.constraint import Constraint
+from trapwidgets.layouts.size import refuse_metres
 
 T = TypeVar("T")
 Refinement = Literal["suppress_spurious", "deepen"]
 """The functions that add constraints to a design, after those that it has."""
-
-SETTINGS = ("ion", "voltage", "frequency", "unit", "bias")
 
 
 class Metal(Protocol):
@@ -64,6 +63,8 @@ class Workings:
         added_by: for each of its constraints that is not the user's own, the refinement behind it.
         recipe: how it was made; None for given electrodes and rings.
         gaps: all metal as it was drawn, if its gaps were shared.
+        mask_gap: the space between the electrodes of its mask, in layout units.
+        drive: how a recipe asked for its `settings`, which may be to have them chosen.
     """
 
     metal: Metal
@@ -72,6 +73,8 @@ class Workings:
     added_by: Mapping[Constraint, Refinement] = dataclasses.field(default_factory=dict)
     recipe: Any = None
     gaps: Gaps | None = None
+    mask_gap: float = 0.0
+    drive: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         """What the analyses keep is large, holds locks, and can be computed again."""
@@ -170,8 +173,8 @@ class Design:
         deepening: the report of `deepen`, or None.
         alternatives: with `shapes="free"`, the layouts of the other optima found, best first.
         radii: for a ring design, the inner and the outer radius in layout units; else None.
-        settings: if a widget saved it, the `ion`, `voltage`, `frequency`, `unit` and `bias`
-            that were set there, as `OperatingPoint` takes them; else None.
+        settings: the arguments of its `OperatingPoint`, if it was saved with one or comes from a
+            widget or a search; else None.
     """
 
     layout: Layout
@@ -256,6 +259,13 @@ def checked_design(design: Any) -> Design:
     return design
 
 
+def checked_gap(design: Design, gap: float | None) -> float:
+    """The gap of its mask in layout units: `gap`, or else its own."""
+    gap = design.workings.mask_gap if gap is None else not_negative("gap", gap)
+    refuse_metres("gap", gap, design.layout.sizes.min())
+    return gap
+
+
 def is_optimised(design: Design) -> bool:
     """Whether it is an optimum, perhaps with a design rule, and not given electrodes or rings."""
     return design.gap is not None or design.rule is not None
@@ -274,6 +284,17 @@ def nulls_or_sites(design: Design) -> Array:
 def made_by(design: Design, recipe: Any) -> Design:
     """The same design, which remembers this recipe."""
     return dataclasses.replace(design, workings=dataclasses.replace(design.workings, recipe=recipe))
+
+
+def sized(design: Design, unit: float | None) -> Design:
+    """The same design at this size, with all that is known of it."""
+    if unit == design.layout.unit:
+        return design
+    return dataclasses.replace(
+        design,
+        layout=design.layout.changed(unit=unit),
+        alternatives=tuple(layout.changed(unit=unit) for layout in design.alternatives),
+    )
 
 
 def patches_of(design: Design) -> tuple[Any, str | None]:

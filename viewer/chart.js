@@ -5,6 +5,7 @@ import { drawingOwner } from "./owner.js";
 import { saveBlob } from "./save.js";
 
 const NEAR = 30; // pixels
+const ON_A_DOT = 6; // on a map, where all else picks a cell
 const STEPS = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowDown: [1, -1], ArrowUp: [1, 1] };
 
 /** The next finished point from `from` along an axis of the sweep. */
@@ -35,17 +36,16 @@ function render({ model, el }) {
   };
   const markNear = (event) => {
     const box = sheet.getBoundingClientRect();
-    if (drawn?.cellAt) {
-      const [i, j] = drawn.cellAt(event.clientX - box.x, event.clientY - box.y);
-      return marks().find(({ at }) => at[0] === i && at[1] === j);
-    }
-    let best = { distance: NEAR, mark: undefined };
+    const isMap = Boolean(drawn?.cellAt);
+    let best = { distance: isMap ? ON_A_DOT : NEAR, mark: undefined };
     for (const mark of everyMark()) {
       const [x, y] = drawn?.placeOf(mark) ?? [];
       const distance = Math.hypot(x + box.x - event.clientX, y + box.y - event.clientY);
       if (distance < best.distance) best = { distance, mark };
     }
-    return best.mark;
+    if (best.mark || !isMap) return best.mark;
+    const [i, j] = drawn.cellAt(event.clientX - box.x, event.clientY - box.y);
+    return marks().find(({ at }) => at[0] === i && at[1] === j);
   };
   const tell = (mark) => {
     const place = mark && drawn.placeOf(mark);

@@ -5,6 +5,8 @@ const SVG = "http://www.w3.org/2000/svg";
 const HEIGHT = 300;
 const LINE = 17; // pixels for each row of the legend
 const FAILING = "#e8250c";
+const PAPER = "var(--jp-layout-color1, white)";
+const VEIL = "#9998";
 const COLOURS = ["#3b7ad1", "#e07b00", "#00997a", "#a8225f", "#7b5fd0", "#8a6d3b", "#e377c2", "#17a9c4", "#8c9400", "#777"];
 const SYMBOLS = ["circle", "square", "triangle", "diamond", "star", "wye", "hexagon"];
 const DASHES = [null, "6 3", "2 3"];
@@ -33,6 +35,8 @@ function axis({ label, type, domain, whole }, more = {}) {
   return { ...look, ticks: whole ? wholeTicks([...look.domain]) : 6, tickFormat: short };
 }
 
+const misses = (mark) => mark.state === "misses";
+const fails = (mark) => mark.state !== "good" && !misses(mark);
 const isShown = (value, { type }) => value !== null && (type !== "log" || value > 0);
 
 /** No two of the first thirty curves look alike. */
@@ -56,17 +60,17 @@ function curves(data, width) {
   for (const [index, members] of series) {
     const { colour, symbol, dash } = lookOf(index);
     const good = members.filter((mark) => mark.state === "good");
-    const failing = members.filter((mark) => mark.state !== "good");
     marks.push(
       Plot.line(members, { ...xy, stroke: colour, strokeDasharray: dash, strokeWidth: 1.2 }),
       Plot.dot(good, { ...xy, fill: colour, symbol, r: 3 }),
-      Plot.dot(failing, { ...xy, stroke: FAILING, symbol: "times", r: 3 }),
+      Plot.dot(members.filter(misses), { ...xy, stroke: colour, fill: PAPER, strokeOpacity: 0.6, symbol, r: 3, ariaDescription: "misses" }),
+      Plot.dot(members.filter(fails), { ...xy, stroke: FAILING, symbol: "times", r: 3 }),
     );
     if (members[0].series) legend.push({ text: members[0].series, fill: colour, symbol, dash, line: true });
   }
   const colours = new Map([...series].map(([index, members]) => [members[0].series, lookOf(index).colour]));
-  const searched = data.searched.filter((mark) => mark.state === "good" && isShown(mark.x, data.x) && isShown(mark.y, data.y));
-  marks.push(Plot.dot(searched, { ...xy, r: 1.8, fillOpacity: 0.7, fill: (mark) => colours.get(mark.series) ?? "#777", clip: true }));
+  const searched = data.searched.filter((mark) => !fails(mark) && isShown(mark.x, data.x) && isShown(mark.y, data.y));
+  marks.push(Plot.dot(searched, { ...xy, r: 1.8, fillOpacity: (mark) => (misses(mark) ? 0.2 : 0.8), fill: (mark) => colours.get(mark.series) ?? "#777", clip: true }));
   if (searched.length) legend.push({ text: "tried by the search", fill: "#777", symbol: "circle", r: 1.8 });
   const best = drawn.filter((mark) => mark.best);
   marks.push(
@@ -74,10 +78,11 @@ function curves(data, width) {
     Plot.dot(lost, { x: "x", frameAnchor: "bottom", dy: -6, stroke: FAILING, symbol: "times", r: 3 }),
   );
   if (isShown(data.bound, data.x)) marks.push(Plot.ruleX([data.bound], { strokeDasharray: "4 3" }));
+  if (drawn.some(misses)) legend.push({ text: "hollow: misses a limit", stroke: "#777", symbol: "circle" });
   if (best.length) legend.push({ text: "best trade-off", stroke: "currentColor", symbol: "circle" });
   const plot = Plot.plot({
     width, height: HEIGHT, marginLeft: 62, marginTop: 8, marginBottom: 36, style: STYLE,
-    color: { type: "identity" },
+    color: { type: "identity" }, opacity: { type: "identity" },
     x: axis(data.x, { inset: 10 }), y: axis(data.y, { inset: 14, labelOffset: 58 }), marks,
   });
   return { plot, legend };
@@ -104,7 +109,7 @@ function map(data, width) {
   const ends = (edges) => [Math.min(...edges), Math.max(...edges)];
   const filled = cellsOf(data.cells);
   const guessed = cellsOf(data.guesses);
-  const failing = data.marks.filter((mark) => mark.state !== "good");
+  const missing = data.marks.filter(misses).map(({ at: [i, j] }) => ({ x1: xs[i], x2: xs[i + 1], y1: ys[j], y2: ys[j + 1] }));
   const corners = { x1: "x1", x2: "x2", y1: "y1", y2: "y2" };
   const labels = data.contours.filter(({ points }) => points.length > 3);
   const middle = ({ points }) => points[points.length >> 1];
@@ -117,9 +122,12 @@ function map(data, width) {
       Plot.frame({ fill: "#8884" }),
       Plot.rect(guessed, { ...corners, fill: "value", fillOpacity: 0.25, inset: 1, ariaDescription: "guessed" }),
       Plot.rect(filled, { ...corners, fill: "value", shapeRendering: "crispEdges" }),
+      Plot.rect(missing, { ...corners, fill: VEIL, shapeRendering: "crispEdges", ariaDescription: "misses" }),
+      Plot.link(missing, { ...corners, stroke: "#222", strokeWidth: 0.7 }),
       data.contours.map(({ points }) => Plot.line(points, { stroke: "white", strokeWidth: 1 })),
-      Plot.dot(failing, { x: "x", y: "y", stroke: FAILING, symbol: "times", r: 2.5 }),
-      Plot.dot(data.searched, { x: "x", y: "y", r: 1.8, fill: "white", stroke: "#222", strokeWidth: 0.5 }),
+      Plot.dot(data.marks.filter(fails), { x: "x", y: "y", stroke: FAILING, symbol: "times", r: 2.5 }),
+      Plot.dot(data.searched.filter((mark) => mark.state !== "good"), { x: "x", y: "y", r: 1.5, fill: "#555" }),
+      Plot.dot(data.searched.filter((mark) => mark.state === "good"), { x: "x", y: "y", r: 2, fill: "white", stroke: "#222", strokeWidth: 0.5, ariaDescription: "searched" }),
       Plot.text(labels, {
         x: (line) => middle(line)[0], y: (line) => middle(line)[1], text: "label",
         fill: "#222", stroke: "white", strokeWidth: 3,
@@ -128,7 +136,10 @@ function map(data, width) {
   });
   const label = [data.colour.label, data.caption].filter(Boolean).join(", at ");
   const ramp = { label, width: Math.min(300, width), ticks: 5, tickFormat: data.colour.type === "log" ? "~g" : short };
-  const legend = guessed.length ? [{ text: "pale: a guess, not computed", fill: "#21918c55", symbol: "square" }] : [];
+  const legend = [];
+  if (guessed.length) legend.push({ text: "pale: a guess, not computed", fill: "#21918c55", symbol: "square" });
+  if (missing.length) legend.push({ text: "struck out: misses a limit", fill: VEIL, symbol: "square" });
+  if (data.searched.length) legend.push({ text: "the search's, within the limits", fill: "white", stroke: "#222", symbol: "circle", r: 2 });
   const cellAt = (x, y) => [indexAmong(xs, plot.scale("x").invert(x)), indexAmong(ys, plot.scale("y").invert(y))];
   return { plot, legend, cellAt, bar: filled.length ? plot.legend("color", ramp) : undefined };
 }
@@ -170,7 +181,7 @@ function heldOf(texts, width) {
 /** The whole figure; a mark's place in it in pixels, if it has one; and for a map, the cell at a place. */
 export function figureOf(data, width) {
   const { plot, legend, bar, cellAt } = (data.kind === "map" ? map : curves)(data, width);
-  if (data.marks.some((mark) => mark.state !== "good")) {
+  if (data.marks.some(fails)) {
     legend.push({ text: "fails, or does not hold its ions", stroke: FAILING, symbol: "times" });
   }
   const figure = document.createElementNS(SVG, "svg");

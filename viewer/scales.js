@@ -20,7 +20,7 @@ export function showColourBar(element, bar) {
   element.hidden = !bar;
   element.replaceChildren();
   if (!bar) return;
-  add(element, "span", "", "pseudopotential");
+  add(element, "span", "", "ion's energy");
   addImage(element, STRIP, 1, (context) => {
     const gradient = context.createLinearGradient(0, 0, STRIP, 0);
     for (const [index, colour] of bar.colours.entries()) gradient.addColorStop(index / (bar.colours.length - 1), colour);

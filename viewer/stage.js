@@ -10,6 +10,7 @@ import { paint, prepare } from "./painter.js";
 const DIRECTIONS = { oblique: [0.26, -1, 0.66], side: [0, -1, 0.02] };
 const ACROSS_BONDS = [0.6, -1, 0.56]; // the usual angle looks along one of the bilayer's
 const ABOVE = 12; // half-widths of the window: higher than any trap
+const ROOM = 1.6; // the height of a close look, over that of what it shows
 const UNLIT = ["electrodes", "controls", "slice", "failing"];
 const FACETED = ["minima", "saddles", "ground"];
 const CLOSED = ["ground", "ellipsoids", "spurious"]; // their backs never show, and take time without a GPU
@@ -99,12 +100,15 @@ class OwnStage {
       object.geometry = geometryOf(block);
       object.visible = true;
     }
+    const looksElsewhere = JSON.stringify(picture.closeUp ?? null) !== JSON.stringify(this.picture?.closeUp ?? null);
     this.picture = picture;
     // A site must stay where it was dropped, though the window follows the sites.
     const inView = ({ at, main }) => !main || this.project(at).toArray().slice(0, 2).every((x) => Math.abs(x) < 1);
     if (!(editing && this.fromAbove && picture.handles.every(inView))) this.place();
     // Once the user has moved the camera it is theirs. Until then it keeps the ions in view.
     if (!this.steered && !this.fromAbove && !(Math.abs(this.top - this.fittedTop) < 0.3)) this.look(this.direction);
+    if (looksElsewhere) this.look(this.fromAbove && picture.closeUp ? "oblique" : this.direction);
+    if (looksElsewhere && picture.closeUp) this.lookClosely(picture.closeUp);
     this.draw(); // at once, so that the GPU works while the page takes in the figures
   }
 
@@ -152,6 +156,17 @@ class OwnStage {
     camera.position.copy(centre).addScaledVector(toward, distance);
     controls.update();
     this.request();
+  }
+
+  /** Move in on a sphere, which is given in layout units. */
+  lookClosely({ centre, radius }) {
+    const { perspective: camera, orbit: controls } = this;
+    const toward = camera.position.clone().sub(controls.target).normalize();
+    const slope = Math.tan((camera.fov * Math.PI) / 360) * Math.min(camera.aspect, 1);
+    controls.target.copy(this.content.localToWorld(new Vector3(...centre)));
+    camera.position.copy(controls.target).addScaledVector(toward, (ROOM * radius * this.content.scale.x) / slope);
+    controls.update();
+    this.steered = true;
   }
 
   /** Without perspective, so that each site stands over its place on the electrode. */
@@ -222,7 +237,7 @@ class OwnStage {
 
   drawOnto(canvas) {
     // A tight range of depths keeps the metal clear of the ground just below it.
-    const distance = this.fromAbove ? ABOVE : this.camera.position.length();
+    const distance = this.fromAbove ? ABOVE : this.camera.position.distanceTo(this.orbit.target);
     this.camera.near = this.fromAbove ? 0 : Math.max(distance - 4, distance / 50);
     this.camera.far = distance + 8;
     this.camera.updateProjectionMatrix();

@@ -8,6 +8,7 @@ import { showColourBar, showScale } from "./scales.js";
 import { Stage } from "./stage.js";
 
 const BRIEF = 200; // ms: to announce a shorter solve would only flicker during a drag
+const PRESSES = ["pointerdown", "keydown"];
 const STEP = 0.12;
 const KEYS = {
   ArrowLeft: [STEP, 0, 1], ArrowRight: [-STEP, 0, 1], ArrowUp: [0, STEP, 1], ArrowDown: [0, -STEP, 1],
@@ -75,6 +76,12 @@ export function draw({ model, el }) {
   root.addEventListener("pointerleave", () => (tip.hidden = true));
   canvas.addEventListener("contextmenu", (event) => event.stopPropagation());
 
+  // A slider's moves are one step of Undo for as long as nothing is pressed anew.
+  const pressed = (event) => {
+    if (!event.repeat && !root.closest(".tw-pin") && root.closest(".tw-bench")?.contains(event.target)) model.send({ action: "press" });
+  };
+  for (const type of PRESSES) document.addEventListener(type, pressed, true);
+
   const showPicture = () => {
     const picture = model.get("picture");
     if (!picture.blocks) return;
@@ -119,6 +126,7 @@ export function draw({ model, el }) {
     model.off("change:picture", showPicture);
     model.off("change:busy change:old", showBusy);
     model.off("change:chosen change:unit change:editable", showMarks);
+    for (const type of PRESSES) document.removeEventListener(type, pressed, true);
     clearTimeout(waiting);
     observer.disconnect();
     stage.dispose();

@@ -135,9 +135,9 @@ class Lab:
 
     def control(self, label):
         """A box, a menu, or a slider with its box."""
-        labelled = f".widget-inline-hbox:has(> label:text-is('{label}'))"
+        labelled = f'.widget-inline-hbox:has(> label:text-is("{label}"))'
         return self.page.locator(
-            f".tw-slider:has(label:text-is('{label}')):visible, {labelled}:visible"
+            f'.tw-slider:has(label:text-is("{label}")):visible, {labelled}:visible'
         ).first
 
     def type_into(self, label, text):

@@ -66,7 +66,7 @@ def test_from_a_dragged_site_to_a_mask_that_traps(lab, tmp_path):
     sites = [tw.Site(place) for place in places(lab)]
 
     lab.tab("Files")
-    for label, value in ("feature (µm)", "4"), ("gap (µm)", "1"):
+    for label, value in ("narrowest metal (µm)", "4"), ("gap (µm)", "1"):
         lab.control(label).locator("input").fill(value)
         page.keyboard.press("Enter")
     with page.expect_download(timeout=180_000) as download:
@@ -75,7 +75,7 @@ def test_from_a_dragged_site_to_a_mask_that_traps(lab, tmp_path):
     rf, ground = (tw.read_electrodes(mask, 1e-6, layer) for layer in ("rf", "ground"))
     chip = tw.evaluate(tw.FiniteArray(sites), rf, ground=ground)
     assert np.abs(chip.nulls - chip.layout.positions).max() < 0.3
-    assert tw.choose_drive(chip, unit=1e-6).holds.all()
+    assert tw.choose_drive(chip, "9Be+", unit=1e-6).holds.all()
     assert not lab.errors
 
 
@@ -116,18 +116,15 @@ def test_sites_by_keyboard_on_a_lattice(lab):
 
 def test_the_drive_the_menu_and_the_pin(lab):
     page = lab.page
-    lab.open(
-        lab.server.write(
-            "import trapwidgets as tw\ntw.Explorer(height=0.75, voltage=50, slice=True)"
-        )
-    )
+    call = "tw.Explorer(height=0.75, voltage=50, frequency=2e8, slice=True)"
+    lab.open(lab.server.write(f"import trapwidgets as tw\n{call}"))
     expect(page.locator(".tw-problem").first).to_contain_text("pull the ion out")
     expect(page.locator(".tw-legend")).to_contain_text("does not hold")
     expect(page.locator(".tw-colour-bar")).to_contain_text("eV")
     lab.tab("Drive")
     lab.control("ion").locator("select").select_option("40Ca+")
     page.locator(".tw-main").get_by_role("button", name="Choose the drive").click()
-    expect(page.locator(".tw-holds")).to_be_visible()
+    expect(page.locator(".tw-cooled")).to_be_visible()
     expect(page.locator(".tw-side")).to_contain_text("phonon bands")
     table, side = (
         page.locator(name).bounding_box() for name in (".tw-side table:visible", ".tw-side")
@@ -138,7 +135,7 @@ def test_the_drive_the_menu_and_the_pin(lab):
     lab.tab("Lattice")
     page.get_by_role("button", name="Pin this design").click()
     expect(page.locator(".tw-viewer[data-drawn]")).to_have_count(2)
-    lab.control("figure").locator("select").select_option("Fig. 2: square, z/d = 0.5")
+    lab.control("paper's figure").locator("select").select_option("Fig. 2: square, z/d = 0.5")
     expect(page.locator(".tw-main")).to_contain_text("κ 0.002015 → 0.04162")
     expect(lab.control("z/d").locator("input")).to_have_value("0.5")
     page.get_by_role("button", name="Unpin").click()

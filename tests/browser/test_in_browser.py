@@ -156,9 +156,9 @@ def test_picking_a_point_of_a_sweep(lab):
     expect(chart).to_have_attribute("data-points", "3")
     dots = [centre(dot) for dot in chart.locator("[aria-label=dot] > *").all()]
     lab.page.mouse.click(*max(dots))
-    expect(lab.page.locator(".tw-readout")).to_contain_text("0.04162")
+    expect(lab.page.locator(".tw-main .tw-readout")).to_contain_text("0.04162")
     chart.press("ArrowLeft")
-    expect(lab.page.locator(".tw-readout")).to_contain_text("0.07408")
+    expect(lab.page.locator(".tw-main .tw-readout")).to_contain_text("0.07408")
     with lab.page.expect_download() as saving:
         chart.get_by_role("button", name="SVG").click()
     drawing = ElementTree.parse(saving.value.path()).getroot()
@@ -182,7 +182,7 @@ def test_showing_the_sliders_does_not_change_the_settings(lab):
     lab.settled()
     shown = [box.input_value() for box in lab.page.locator(".tw-slider input:visible").all()]
     assert shown == ["2.1234", "0.618", "-12.5", "1", "125"]
-    lab.type_into("ratio", "1.5")
+    lab.type_into("x : y ratio", "1.5")
     expect(lab.page.locator(".tw-readout")).to_contain_text("1 : 1.5 : 2.5")
     lab.tab("Code")
     expect(lab.page.locator(".tw-side pre").first).to_contain_text(
@@ -219,8 +219,8 @@ def test_any_number_of_views_stay_drawn(lab):
 def test_a_figure_is_not_changed_by_the_browsers_echoes(lab):
     lab.open("explorer.ipynb")
     lab.settled()
-    lab.control("figure").locator("select").select_option("Fig. 3: bilayer")
-    expect(lab.page.locator(".tw-main")).to_contain_text("loading takes tens of meV")
+    lab.control("paper's figure").locator("select").select_option("Fig. 3: bilayer")
+    expect(lab.page.locator(".tw-main")).to_contain_text("loading takes a depth of 10 meV")
     kappa = tw.optimize(tw.Lattice.preset("bilayer")).kappa[0]
     expect(lab.page.locator(".tw-readout")).to_contain_text(f"{kappa:.4g}")
     expect(lab.page.locator(".tw-numbers span")).to_have_text(["0", "1"])
@@ -261,4 +261,4 @@ def test_long_work_stops_and_the_code_is_copied(lab):
     page.locator(".tw-listing button").last.click()
     expect(page.get_by_role("button", name="Copied")).to_be_visible()
     copied = page.evaluate("navigator.clipboard.readText()")
-    assert "tw.ArrayExplorer(" in copied and "auto_drive=True" in copied
+    assert "tw.ArrayExplorer(" in copied and "suppress=True" in copied

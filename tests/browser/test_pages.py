@@ -34,7 +34,7 @@ def test_a_saved_view_turns_and_keeps_users_text_as_text(offline, tmp_path):
     name = "</script><img src=x onerror=throw(1)>"
     metal = {name: tw.isolated_ring().electrodes[0]}
     design = tw.evaluate(tw.ElectrodeSet([tw.Site((0, 0, 1))], metal), name)
-    view = tw.view(design, auto_drive=True)
+    view = tw.view(design)
     view.save_html(tmp_path / "ring.html")
     view.close()
 

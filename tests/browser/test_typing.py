@@ -25,11 +25,11 @@ def listing(lab, index):
 
 def test_what_is_typed_is_used(lab):
     start(lab, "tw.ArrayExplorer(count=2)")
-    for label, text in ("height (µm)", "37.5"), ("spacing (µm)", "250"), ("ratio", "0.333"):
+    for label, text in ("height (µm)", "37.5"), ("spacing (µm)", "250"), ("x : y ratio", "0.333"):
         lab.type_into(label, text)
     expect(listing(lab, 1)).to_contain_text("spacing=250, height=37.5, ratio=0.333")
     expect(lab.control("spacing (µm)").locator("input")).to_have_value("250")
-    expect(lab.page.locator(".tw-readout")).to_contain_text(re.compile(r"saddle z[\d.]+ µm"))
+    expect(lab.page.locator(".tw-main")).to_contain_text("37.5 µm high")
     lab.type_into("ions", "2.5")
     expect(lab.page.locator(".tw-error")).to_contain_text("whole number")
     assert not lab.errors
@@ -38,8 +38,8 @@ def test_what_is_typed_is_used(lab):
 def test_a_file_brings_back_its_lead_its_drive_and_its_gap(lab, tmp_path):
     page = start(lab, "tw.ArrayExplorer(arrangement='chain', count=2)")
     lab.tab("Drive")
-    lab.type_into("at most (V)", "250")
-    page.get_by_text("The drive follows the design").click()
+    lab.type_into("highest rf (V)", "250")
+    lab.control("rf drive").locator("select").select_option("chosen with a bias")
     lab.tab("Files")
     page.get_by_text("Add an rf lead").click()
     lab.type_into("gap (µm)", "2")
@@ -59,34 +59,33 @@ def test_a_file_brings_back_its_lead_its_drive_and_its_gap(lab, tmp_path):
         page.get_by_role("button", name="Open a design").click()
     chooser.value.set_files(path)
     expect(listing(lab, 1)).to_have_text(saved)
-    expect(lab.control("lead (µm)").locator("input")).to_have_value("50")
-    lab.type_into("lead (µm)", "0")
+    expect(lab.control("lead's width (µm)").locator("input")).to_have_value("50")
+    lab.type_into("lead's width (µm)", "0")
     page.get_by_text("Add an rf lead").click()
-    expect(lab.control("lead (µm)").locator("input")).to_have_value("50")
+    expect(lab.control("lead's width (µm)").locator("input")).to_have_value("50")
     assert not lab.errors
 
 
 def test_a_chip_reopens_with_its_own_sliders(lab):
     page = start(lab, "tw.Explorer('square', 0.45, bias=1)")
     lab.tab("Files")
-    lab.type_into("sites", "2")
+    lab.type_into("chip's ions", "2")
     page.get_by_role("button", name="Make a chip").click()
-    expect(listing(lab, 1)).to_contain_text("tw.FiniteArray")
+    expect(listing(lab, 1)).to_contain_text("tw.ArrayExplorer")
     page = start(lab, listing(lab, 1).text_content())
-    expect(lab.control("z/d").locator("input")).to_have_value("0.45")
-    lab.control("z/d").locator(".noUi-handle").press("ArrowLeft")
+    expect(lab.control("height (µm)").locator("input")).to_have_value("45")
+    lab.control("height (µm)").locator(".noUi-handle").press("ArrowLeft")
     kappa = tw.optimize(tw.FiniteArray.piece(tw.Lattice.preset("square", 0.44), 2)).kappa[0]
     expect(page.locator(".tw-readout")).to_contain_text(f"{kappa:.4g}")
-    lab.control("figure").locator("select").select_option("Fig. 1: square")
     lab.tab("Drive")
-    expect(lab.control("bias (V)").locator("input")).to_have_value("0")
+    expect(lab.control("bias (V)").locator("input")).to_have_value("1")
 
 
 def test_a_sweep_from_here_starts_at_the_same_depth(lab):
-    page = start(lab, "tw.ArrayExplorer(spacing=60, height=30, auto_drive=True)")
+    page = start(lab, "tw.ArrayExplorer(spacing=60, height=30)")
     lab.tab("Drive")
-    page.get_by_role("button", name="… and a bias").click()
-    expect(page.locator(".tw-side")).to_contain_text("with a bias of")
+    lab.control("rf drive").locator("select").select_option("chosen with a bias")
+    expect(page.locator(".tw-main")).to_contain_text("with a bias of")
     verdict = page.locator(".tw-holds").first.text_content()
     lab.tab("Array")
     page.get_by_role("button", name="Sweep from here").click()
@@ -102,9 +101,9 @@ def test_a_sweep_by_its_boxes_and_a_coarse_map(lab):
     expect(ticks).to_have_text(["1", "2"])
     cell = chart.locator("[aria-label=rect] > *").nth(2).bounding_box()
     page.mouse.click(cell["x"] + 4, cell["y"] + cell["height"] - 4)
-    expect(page.locator(".tw-bench")).to_contain_text("The sweep's point ions = 2, height = 30")
-    lab.control("and").locator("select").select_option("nothing else")
-    lab.control("vary").locator("select").select_option("spacing (µm)")
+    expect(page.locator(".tw-bench")).to_contain_text("The point at ions = 2, height = 30")
+    lab.control("second parameter").locator("select").select_option("none")
+    lab.control("parameter").locator("select").select_option("spacing (µm)")
     lab.type_into("points", "3")
     lab.type_into("from", "120")
     lab.type_into("to", "150")
@@ -114,5 +113,5 @@ def test_a_sweep_by_its_boxes_and_a_coarse_map(lab):
     with page.expect_download() as saving:
         chart.get_by_role("button", name="SVG").click()
     text = "".join(ElementTree.parse(saving.value.path()).getroot().itertext())
-    assert "ions = 2" in text and "unit = 1 µm" in text
+    assert "ions = 2" in text and "height = 30 µm" in text
     assert not lab.errors

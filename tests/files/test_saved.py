@@ -116,7 +116,8 @@ def test_version_5_gaps_open_for_good():
     design = tw.load(VERSION_1.with_name("version-5") / "gapped.trap")
     pad, whole = (shapely.Point(0, 0).buffer(radius, quad_segs=4) for radius in (0.6, 0.675))
     drawn, gapless = (
-        tw.OperatingPoint(design, unit=40e-6, static=[(each, 0.1)]) for each in (pad, whole)
+        tw.OperatingPoint(design, "9Be+", 50, 200e6, 40e-6, static=[(each, 0.1)])
+        for each in (pad, whole)
     )
     assert drawn.positions[0, 2] - 1 == pytest.approx(gapless.positions[0, 2] - 1, rel=0.01)
 
@@ -210,6 +211,8 @@ def test_in_older_files_only_what_guards_a_reported_trap_counts_as_added(tmp_pat
     pin = tw.Constraint((0.1, 0, 1.5), "x", lower=-1)
     listed = (*own, *guards, pin)
     change = {"version": version, "constraints": [asdict(constraint) for constraint in listed]}
+    if version == 3:
+        change |= {"rule": None, "deepening": None, "settings": None}
     rewritten(tmp_path / "old.trap", change, "lattice.trap")
     tw.save(tw.load(tmp_path / "old.trap"), tmp_path / "new.trap")
     for name in "old.trap", "new.trap":
@@ -238,12 +241,16 @@ def test_in_older_files_without_a_suppression_all_constraints_are_kept(tmp_path)
         (lambda path: path.write_text("x,y,z\n"), "not a trapwidgets design"),
         (lambda path: zipfile.ZipFile(path, "w").close(), "not a trapwidgets design"),
         (lambda path: rewritten(path, {"format": "other"}), "not a trapwidgets design"),
-        (lambda path: rewritten(path, {"version": 6}), "version 6 is newer"),
+        (lambda path: rewritten(path, {"version": 7}), "version 7 is newer"),
         (lambda path: rewritten(path, {"settings": {"unit": 1e-6}}), "damaged"),
         (lambda path: rewritten(path, {"rule": {"width": 1}}), "damaged"),
         (lambda path: rewritten(path, {"layout": None}), "damaged"),
         (
-            lambda path: rewritten(path, {"constraints": [asdict(OWN[0]) | {"added_by": "hand"}]}),
+            lambda path: rewritten(
+                path,
+                {"constraints": [asdict(OWN[0]) | {"added_by": "hand"}]},
+                "../version-4/fed.trap",
+            ),
             "damaged: unknown refinement 'hand'",
         ),
         (lambda path: rewritten(path, {"kappa": {"f64": "0.f64", "shape": [10**12]}}), "damaged"),

@@ -9,13 +9,16 @@ from scipy.optimize import linprog, minimize
 
 import trapwidgets as tw
 
-LAYOUTS = {"finite": tw.FiniteArray.polygon(3, 2, 1), "lattice": tw.Lattice.preset("bilayer")}
+LAYOUTS = {
+    "finite": tw.FiniteArray.polygon(3, 2, 1, unit=100e-6),
+    "lattice": tw.Lattice.preset("bilayer", unit=100e-6),
+}
 
 
 @pytest.fixture(scope="module", params=LAYOUTS)
 def point(request):
     frequency = {"finite": 120e6, "lattice": 20e6}[request.param]
-    return tw.OperatingPoint(tw.optimize(LAYOUTS[request.param]), voltage=200, frequency=frequency)
+    return tw.OperatingPoint(tw.optimize(LAYOUTS[request.param]), "9Be+", 200, frequency)
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +95,7 @@ def test_limits_bind_down_to_the_least_possible(point, pads, equations):
 def test_reserved_metal_becomes_the_control_electrodes():
     pad = shapely.Point(0, 0).buffer(0.3)
     design = tw.optimize(tw.FiniteArray([tw.Site((0, 0, 1))], reserved={"centre": pad}))
-    result = tw.compensate(tw.OperatingPoint(design, unit=40e-6))
+    result = tw.compensate(tw.OperatingPoint(design, "9Be+", 50, 200e6, 40e-6))
     image = constants.e / (4 * np.pi * constants.epsilon_0 * 80e-6**2)
     per_volt = 0.09 / 1.09**1.5 / 40e-6
     assert result.voltages == {"centre": pytest.approx(image / per_volt, rel=3e-3)}
@@ -102,7 +105,7 @@ def test_bad_compensation(point, pads):
     with pytest.raises(ValueError, match="cannot cancel"):
         tw.compensate(point, list(pads.values())[:2])
     with pytest.raises(ValueError, match="undo the trap"):
-        tw.compensate(tw.OperatingPoint(point.design, voltage=0.01), pads)
+        tw.compensate(tw.OperatingPoint(point.design, "9Be+", 0.01, 200e6), pads)
     with pytest.raises(ValueError, match="limits must be"):
         tw.compensate(point, pads, limits=(1, -1))
     with pytest.raises(ValueError, match="overlap"):
@@ -112,14 +115,14 @@ def test_bad_compensation(point, pads):
 
 
 def test_limits_that_exclude_zero_are_met():
-    point = tw.OperatingPoint(tw.optimize(tw.FiniteArray.polygon(3, 2, 1)))
+    point = tw.OperatingPoint(tw.optimize(LAYOUTS["finite"]), "9Be+", 50, 200e6)
     result = tw.compensate(point, limits=(1, 5), strict=False)
     assert result.cancelled and min(result.voltages.values()) >= 1
 
 
 def test_an_unstable_trap_is_not_compensated():
     with pytest.raises(ValueError, match="unstable at q = 3"):
-        tw.compensate(tw.OperatingPoint(tw.isolated_ring(), voltage=500, unit=30e-6))
+        tw.compensate(tw.OperatingPoint(tw.isolated_ring(unit=30e-6), "9Be+", 500, 200e6))
 
 
 @pytest.mark.slow
@@ -130,10 +133,10 @@ def test_electrodes_given_as_fields():
         for x in range(-4, 4)
         for y in range(-3, 3)
     }
-    design = tw.optimize(tw.ElectrodeSet(sites, tiles))
+    design = tw.optimize(tw.ElectrodeSet(sites, tiles, unit=100e-6))
     with pytest.raises(ValueError, match="images=False"):
-        tw.compensate(tw.OperatingPoint(design))
-    point = tw.OperatingPoint(design, images=False)
+        tw.compensate(tw.OperatingPoint(design, "9Be+", 50, 200e6))
+    point = tw.OperatingPoint(design, "9Be+", 50, 200e6, images=False)
     voltages = tw.compensate(point).voltages
     slope = sum(volts * tiles[name].gradient(design.nulls) for name, volts in voltages.items())
     pull = constants.e / (4 * np.pi * constants.epsilon_0 * 4 * point.unit)
@@ -142,8 +145,8 @@ def test_electrodes_given_as_fields():
 
 def test_a_compensation_puts_the_crystal_on_the_nulls():
     design = tw.optimize(tw.FiniteArray.polygon(3, 2, 1))
-    point = tw.choose_drive(design, unit=15e-6, max_voltage=20)
-    drive = design, None, point.voltage, point.frequency, point.unit
+    point = tw.choose_drive(design, "9Be+", unit=15e-6, max_voltage=20)
+    drive = design, point.ion, point.voltage, point.frequency, point.unit
     pad = [(shapely.box(12, 0, 14, 2), 3)]
     compensation = tw.compensate(tw.OperatingPoint(*drive, static=pad, bias=0.02))
     held = tw.OperatingPoint(*drive, static=compensation, bias=0.02)
@@ -188,7 +191,7 @@ def test_a_stray_field_is_cancelled_and_a_curvature_reached(rails):
 
 def test_each_shim_turns_one_knob_at_one_site():
     design = tw.optimize(tw.FiniteArray.chain(2, 100, 40))
-    point = tw.choose_drive(design, unit=1e-6)
+    point = tw.choose_drive(design, "9Be+", unit=1e-6)
     shims = tw.shims(point, tw.subdivide(design, 6))
     assert shims.possible.all()
     field, curvature = made(shims.static(1, y=3, xx=2e5, yz=-1e5), design)

@@ -16,7 +16,7 @@ STILL = np.zeros(2)
 
 @pytest.fixture(scope="module")
 def square():
-    return tw.optimize(tw.Lattice.preset("square", 0.5))
+    return tw.optimize(tw.Lattice.preset("square", 0.5, unit=100e-6))
 
 
 def dynamical(coulomb, points, k):
@@ -40,7 +40,7 @@ def test_a_long_chain_turns_into_a_zigzag(five_wires):
 
 
 def test_a_round_crystal_may_turn_freely():
-    crystal = tw.Crystal(tw.choose_drive(tw.isolated_ring(), unit=100e-6, images=False), 3)
+    crystal = tw.Crystal(tw.choose_drive(tw.isolated_ring(), "9Be+", unit=100e-6, images=False), 3)
     assert crystal.stable and crystal.frequencies[0] < 0.01 * crystal.frequencies[1]
 
 
@@ -56,7 +56,7 @@ def test_phonons_of_the_square_lattice(square, k, with_images, without):
     for images, expected in (True, with_images), (False, without):
         matrix = dynamical(Coulomb(np.eye(2), None, images), square.nulls, np.array(k, float))
         assert_allclose(matrix, np.diag(expected), atol=1.5e-3)
-    point = tw.choose_drive(square, unit=40e-6, images=False)
+    point = tw.choose_drive(square, "9Be+", unit=40e-6, images=False)
     unit = constants.e**2 / (4 * np.pi * constants.epsilon_0 * 40e-6**3 * point.drive.mass)
     squared = point.secular[0] ** 2 + np.array(without) * unit / (2 * np.pi) ** 2
     assert_allclose(tw.Crystal(point).bands(k) ** 2 - np.sort(squared), 0, atol=1e-3 * unit / 39)
@@ -104,7 +104,7 @@ def test_two_ions_swap_their_motion(images, time):
 
 
 def test_exchange_on_a_lattice_is_with_the_next_cell(square):
-    point = tw.choose_drive(square, unit=100e-6, images=False)
+    point = tw.choose_drive(square, "9Be+", images=False)
     crystal = tw.Crystal(point)
     unit = point.drive.coulomb / point.unit**2 / point.drive.mass / (2 * np.pi) ** 2
     expected = np.diag(np.array([2, 1, 1]) * unit / crystal.well_frequencies[0])
@@ -116,7 +116,7 @@ def test_exchange_on_a_lattice_is_with_the_next_cell(square):
 
 def test_an_unstable_lattice_says_so(square):
     point = tw.OperatingPoint(
-        square, voltage=0.7, frequency=87e6, unit=40e-6, images=False, temperature=1e-9
+        square, "9Be+", voltage=0.7, frequency=87e6, unit=40e-6, images=False, temperature=1e-9
     )
     crystal = tw.Crystal(point)
     assert not crystal.stable and repr(crystal).startswith("UNSTABLE")
@@ -129,7 +129,9 @@ def test_an_unstable_lattice_says_so(square):
 
 @pytest.mark.parametrize(("name", "path"), [("square", "ΓXMΓ"), ("honeycomb", "ΓMKΓ")])
 def test_the_plot_follows_the_lines_of_symmetry(name, path):
-    crystal = tw.Crystal(tw.choose_drive(tw.optimize(tw.Lattice.preset(name), 80), unit=40e-6))
+    crystal = tw.Crystal(
+        tw.choose_drive(tw.optimize(tw.Lattice.preset(name), 80), "9Be+", unit=40e-6)
+    )
     ax = crystal.plot_bands(Figure().add_subplot())
     assert "".join(label.get_text() for label in ax.get_xticklabels()) == path
     corner = (np.pi, np.pi) if name == "square" else (4 * np.pi / 3**1.5, 0)
@@ -137,7 +139,7 @@ def test_the_plot_follows_the_lines_of_symmetry(name, path):
 
 
 def test_bad_crystals(five_wires, rails, square):
-    small = tw.choose_drive(tw.isolated_ring(), unit=2e-6, max_voltage=3)
+    small = tw.choose_drive(tw.isolated_ring(), "9Be+", unit=2e-6, max_voltage=3)
     with pytest.raises(ValueError, match="30 ions are more than the well holds"):
         tw.Crystal(small, 30)
     with pytest.raises(ValueError, match="only on a Lattice"):
@@ -145,18 +147,18 @@ def test_bad_crystals(five_wires, rails, square):
     with pytest.raises(ValueError, match=r"no stable crystal.*nothing holds the ion"):
         tw.Crystal(tw.OperatingPoint(rails, "40Ca+", 100, 40e6, 1e-6))
     with pytest.raises(ValueError, match=r"no stable crystal.*pull the ion out"):
-        tw.Crystal(tw.OperatingPoint(square, voltage=0.1))
+        tw.Crystal(tw.OperatingPoint(square, "9Be+", 0.1, 200e6))
     with pytest.raises(ValueError, match="ions must be within"):
         tw.Crystal(five_wires, 0)
     with pytest.raises(ValueError, match="k must have shape"):
-        tw.Crystal(tw.choose_drive(square)).bands([0, 0, 0])
+        tw.Crystal(tw.choose_drive(square, "9Be+")).bands([0, 0, 0])
     with pytest.raises(ValueError, match="needs an OperatingPoint"):
         tw.Crystal(square)
 
 
 def test_detuned_wells_swap_the_share_that_their_modes_give():
     sites = [tw.Site((-1, 0, 1)), tw.Site((1, 0, 1), 1.00002 * tw.Site((1, 0, 1)).curvature)]
-    crystal = tw.Crystal(tw.choose_drive(tw.optimize(tw.FiniteArray(sites)), unit=40e-6))
+    crystal = tw.Crystal(tw.choose_drive(tw.optimize(tw.FiniteArray(sites)), "9Be+", unit=40e-6))
     assert crystal.detuning.shape == crystal.swap_share.shape == crystal.exchange.shape
     own = crystal.well_frequencies
     assert crystal.detuning[0, 1, 1, 2] == own[1, 2] - own[0, 1] == -crystal.detuning[1, 0, 2, 1]

@@ -8,15 +8,17 @@ from scipy.integrate import solve_ivp
 
 import trapwidgets as tw
 
+DRIVE = {"voltage": 50, "frequency": 200e6}
+
 
 @pytest.fixture(scope="module")
 def ring():
-    return tw.isolated_ring()
+    return tw.isolated_ring(unit=100e-6)
 
 
 @pytest.fixture(scope="module")
 def lattice():
-    return tw.optimize(tw.Lattice.preset("square", 0.3), 100)
+    return tw.optimize(tw.Lattice.preset("square", 0.3, unit=100e-6), 100)
 
 
 def test_numbers_of_the_paper(ring):
@@ -26,7 +28,9 @@ def test_numbers_of_the_paper(ring):
 
 
 def test_twice_the_charge(ring):
-    single, double = (tw.OperatingPoint(ring, mass=40, charge=charge) for charge in (1, -2))
+    single, double = (
+        tw.OperatingPoint(ring, mass=40, charge=charge, **DRIVE) for charge in (1, -2)
+    )
     assert_allclose(double.secular, 2 * single.secular)
     assert_allclose(double.depth, 4 * single.depth)
 
@@ -37,7 +41,7 @@ def test_mathieu_exponents():
 
 
 def test_exact_frequency_is_that_of_the_motion(ring):
-    point = tw.OperatingPoint(ring, voltage=90, unit=30e-6)
+    point = tw.OperatingPoint(ring, "9Be+", 90, 200e6, 30e-6)
     force = constants.e * 90 * ring.field.hessian((0, 0, 1))[2, 2] / 30e-6**2
     per_period = force / (point.mass * constants.atomic_mass * 200e6**2)
 
@@ -50,7 +54,7 @@ def test_exact_frequency_is_that_of_the_motion(ring):
 
 
 def test_displacement_and_micromotion(ring):
-    point = tw.OperatingPoint(ring, unit=30e-6)
+    point = tw.OperatingPoint(ring, "9Be+", unit=30e-6, **DRIVE)
     image = constants.e**2 / (4 * np.pi * constants.epsilon_0 * 60e-6**2)
     sag = image / (point.mass * constants.atomic_mass * (2 * np.pi * point.secular[0, 2]) ** 2)
     assert_allclose(point.displacement / sag, [[0, 0, -1]], atol=1e-9)
@@ -58,10 +62,10 @@ def test_displacement_and_micromotion(ring):
 
 
 def test_window_ends_where_stability_changes(lattice):
-    window = tw.OperatingPoint(lattice).window
+    window = tw.OperatingPoint(lattice, "9Be+", **DRIVE).window
 
     def state(**drive):
-        point = tw.OperatingPoint(lattice, **drive)
+        point = tw.OperatingPoint(lattice, "9Be+", **DRIVE | drive)
         assert np.isfinite(point.mathieu).all() == point.stable.all()
         return point.stable.all(), point.spurious.stable.any()
 
@@ -72,7 +76,9 @@ def test_window_ends_where_stability_changes(lattice):
 
 
 def test_no_window_where_spurious_traps_are_weaker():
-    point = tw.OperatingPoint(tw.optimize(tw.Lattice.preset("square", 0.2)))
+    point = tw.OperatingPoint(
+        tw.optimize(tw.Lattice.preset("square", 0.2, unit=100e-6)), "9Be+", **DRIVE
+    )
     assert point.window is None
     assert point.spurious.secular.shape == (2, 3)
     assert (point.spurious.depth < point.depth).all()
@@ -83,7 +89,7 @@ def test_no_window_where_spurious_traps_are_weaker():
     [
         (170.936332, 1, ["171Yb+", "Yb-171", "Yb171+", "¹⁷¹Yb⁺", "ytterbium-171", "171 yb"]),
         (39.962591, 2, ["40Ca2+", "40Ca++", "Ca-40 2+", "⁴⁰Ca²⁺", "40Ca+2"]),
-        (9.012183, 1, ["9Be+", "Be+", "Be-9", "Be9+", "beryllium-9", None]),
+        (9.012183, 1, ["9Be+", "Be+", "Be-9", "Be9+", "beryllium-9"]),
         (9.012183, 2, ["Be2+"]),
         (7.016929, 1, ["Be-7", "7Be+"]),
         (3.016029, 1, ["He3+", "He-3"]),
@@ -93,7 +99,7 @@ def test_no_window_where_spurious_traps_are_weaker():
 )
 def test_spellings(ring, atom, charge, spellings):
     for ion in spellings:
-        point = tw.OperatingPoint(ring, ion)
+        point = tw.OperatingPoint(ring, ion, **DRIVE)
         assert point.charge == charge, ion
         assert point.mass == pytest.approx(atom - 0.00054858 * charge, abs=1e-5), ion
 
@@ -101,6 +107,7 @@ def test_spellings(ring, atom, charge, spellings):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
+        ({"ion": None}, "no ion is given"),
         ({"ion": "Xx+"}, "unknown ion"),
         ({"ion": "Ca+"}, "name an isotope"),
         ({"ion": "Li3+"}, "name an isotope"),
@@ -108,9 +115,9 @@ def test_spellings(ring, atom, charge, spellings):
         ({"ion": "9Be5+"}, "no charge state 5"),
         ({"ion": "9Be+", "charge": 2}, "has a charge of 1"),
         ({"ion": "9Be+", "mass": 9}, "not both"),
-        ({"mass": 1.5e-26}, "not kilograms"),
-        ({"mass": 9, "charge": 1.6e-19}, "not coulombs"),
-        ({"mass": 9, "charge": 0}, "not be zero"),
+        ({"ion": None, "mass": 1.5e-26}, "not kilograms"),
+        ({"ion": None, "mass": 9, "charge": 1.6e-19}, "not coulombs"),
+        ({"ion": None, "mass": 9, "charge": 0}, "not be zero"),
         ({"voltage": 0}, "voltage must be positive"),
         ({"frequency": -1}, "frequency must be positive"),
         ({"unit": np.nan}, "unit must be finite"),
@@ -118,7 +125,7 @@ def test_spellings(ring, atom, charge, spellings):
 )
 def test_bad_ions_and_drives(ring, options, cause):
     with pytest.raises(ValueError, match=cause):
-        tw.OperatingPoint(ring, **options)
+        tw.OperatingPoint(ring, **{"ion": "9Be+"} | DRIVE | options)
 
 
 def test_megahertz_and_micrometres_are_warned_of():
@@ -126,7 +133,7 @@ def test_megahertz_and_micrometres_are_warned_of():
         tw.OperatingPoint(tw.isolated_ring(), "9Be+", 50, 200, 40)
 
 
-def test_a_molecule_is_not_taken_for_an_element():
-    assert round(tw.OperatingPoint(tw.isolated_ring(), "Co+").mass) == 59
+def test_a_molecule_is_not_taken_for_an_element(ring):
+    assert round(tw.OperatingPoint(ring, "Co+", **DRIVE).mass) == 59
     with pytest.raises(ValueError, match="molecule"):
-        tw.OperatingPoint(tw.isolated_ring(), "CO+")
+        tw.OperatingPoint(ring, "CO+", **DRIVE)

@@ -25,12 +25,12 @@ def on_ring(**options):
 
 def biased(design, share):
     """With this share of the bias at which the radial confinement vanishes."""
-    plain = tw.choose_drive(design)
+    plain = tw.choose_drive(design, "9Be+", 100e-6)
     radial = design.field.hessian(design.nulls[0])[0, 0] / plain.unit**2
     mass = plain.mass * constants.atomic_mass
     limit = -mass * (2 * np.pi * plain.secular[0, 0]) ** 2 / (constants.e * radial)
     return plain, tw.OperatingPoint(
-        design, None, plain.voltage, plain.frequency, bias=share * limit
+        design, plain.ion, plain.voltage, plain.frequency, plain.unit, bias=share * limit
     )
 
 
@@ -209,9 +209,13 @@ def test_bad_static_voltages(options, cause):
 
 def test_voltages_on_one_electrode_add_up():
     pad = shapely.box(4, -2, 8, 2)
-    design = tw.optimize(tw.FiniteArray([tw.Site((0, 0, 1))], reserved={"pad": pad}), 60)
+    layout = tw.FiniteArray([tw.Site((0, 0, 1))], reserved={"pad": pad}, unit=100e-6)
+    design = tw.optimize(layout, 60)
     twice = [("pad", 1), ("pad", 2), (shapely.reverse(pad), -0.5)]
-    places = [tw.OperatingPoint(design, static=s).positions for s in (twice, [("pad", 2.5)])]
+    places = [
+        tw.OperatingPoint(design, "9Be+", 50, 200e6, static=s).positions
+        for s in (twice, [("pad", 2.5)])
+    ]
     assert_allclose(*places, rtol=1e-12)
     assert np.abs(places[0] - design.nulls).max() > 1e-3
 

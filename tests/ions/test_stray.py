@@ -15,7 +15,7 @@ def triangle():
 
 def like(point, **options):
     return tw.OperatingPoint(
-        point.design, None, point.voltage, point.frequency, point.unit, **options
+        point.design, point.ion, point.voltage, point.frequency, point.unit, **options
     )
 
 
@@ -33,7 +33,7 @@ def test_a_stray_field_moves_each_ion_by_force_over_stiffness(triangle, stray):
 @pytest.mark.parametrize("field", [40, -8])
 def test_a_vertical_field_tilts_the_way_out(layout, field):
     design = tw.optimize(tw.Lattice.preset(layout, 0.4) if layout == "square" else layout)
-    point = like(tw.choose_drive(design, unit=40e-6), stray=(0, 0, field))
+    point = like(tw.choose_drive(design, "9Be+", unit=40e-6), stray=(0, 0, field))
     height = design.nulls[0, 2]
 
     def electronvolts(z):
@@ -45,7 +45,7 @@ def test_a_vertical_field_tilts_the_way_out(layout, field):
 
 
 def test_a_lateral_field_on_a_lattice_makes_no_wells_of_its_own():
-    plain = tw.choose_drive(tw.optimize(tw.Lattice.preset("square", 0.5)), unit=40e-6)
+    plain = tw.choose_drive(tw.optimize(tw.Lattice.preset("square", 0.5)), "9Be+", unit=40e-6)
     pushed = like(plain, stray=(60, 0, 0))
     assert pushed.holds.all() and len(pushed.spurious) == 0
     assert 0.8 * plain.depth < pushed.depth < plain.depth

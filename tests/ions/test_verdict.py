@@ -14,15 +14,17 @@ from scipy.optimize import root
 import trapwidgets as tw
 from trapwidgets.symmetry import NONE
 
+BERYLLIUM = "9Be+", 50, 200e6
+
 
 @pytest.fixture(scope="module")
 def ring():
-    return tw.isolated_ring()
+    return tw.isolated_ring(unit=100e-6)
 
 
 @pytest.fixture(scope="module")
 def faint():
-    return tw.optimize(tw.Lattice.preset("triangular", 0.75))
+    return tw.optimize(tw.Lattice.preset("triangular", 0.75, unit=100e-6))
 
 
 def only_problem(point):
@@ -34,7 +36,7 @@ def only_problem(point):
 
 
 def test_a_faint_trap_is_stable_but_holds_no_ion(faint):
-    point = tw.OperatingPoint(faint)
+    point = tw.OperatingPoint(faint, *BERYLLIUM)
     assert point.stable.all() and not point.holds.any()
     assert "381 µm, at a height of 75 µm" in point.problems[0]
     assert "19.2 neV" in point.problems[1] and "862 neV" in point.problems[1]
@@ -47,52 +49,56 @@ def test_a_low_pass_to_a_spurious_trap_is_shown_beside_the_depth():
     assert_allclose(point.depth, 0.060, rtol=0.02)
     assert ((point.barrier > 0) & (point.barrier < 2.1e-4)).all()
     assert re.search(r"depth 60.\d meV, barrier [\d.]+ µeV", repr(point))
-    assert "barrier to another well</td><td>0." in point._repr_html_()
+    html = point._repr_html_()
+    assert "<th>barrier" in html and f"<td>{1e3 * point.barrier[0]:.3g}</td><td>0.28</td>" in html
+    assert re.search(r"without the heating it would be 60.\d meV", html)
     warm = tw.OperatingPoint(design, "25Mg+", 50, 48.3e6, 1e-6, temperature=1)
     assert "leads to the well at" in warm.problems[-1]
 
 
 def test_the_barrier_must_exceed_ten_times_the_temperature(ring):
-    point = tw.OperatingPoint(ring, unit=40e-6)
+    point = tw.OperatingPoint(ring, *BERYLLIUM, unit=40e-6)
     assert point.barrier == point.depth == point.usable_depth and "barrier" not in repr(point)
     limit = point.depth[0] * constants.e / (10 * constants.k)
-    assert tw.OperatingPoint(ring, unit=40e-6, temperature=0.99 * limit).problems == ()
+    assert tw.OperatingPoint(ring, *BERYLLIUM, unit=40e-6, temperature=0.99 * limit).problems == ()
     assert "the way out" in only_problem(
-        tw.OperatingPoint(ring, unit=40e-6, temperature=1.01 * limit)
+        tw.OperatingPoint(ring, *BERYLLIUM, unit=40e-6, temperature=1.01 * limit)
     )
 
 
 def test_the_image_pulls_an_ion_out_where_the_forces_on_the_axis_say(ring):
     z = np.linspace(0.749, 0.751, 3)  # a quarter of the way down
     upward = -np.gradient(ring.field.pseudopotential(np.outer(z, [0, 0, 1])), z)[1]
-    unit = tw.OperatingPoint(ring, voltage=1, unit=30e-6).drive
+    unit = tw.OperatingPoint(ring, "9Be+", 1, 200e6, unit=30e-6).drive
     least = np.sqrt(unit.coulomb / unit.energy / (4 * 0.75**2 * upward))
     for factor in 0.97, 1.03:
-        point = tw.OperatingPoint(ring, voltage=factor * least, unit=30e-6, temperature=1e-9)
+        point = tw.OperatingPoint(ring, "9Be+", factor * least, 200e6, unit=30e-6, temperature=1e-9)
         assert point.holds[0] == (factor > 1)
     assert tw.OperatingPoint(
-        ring, voltage=least / 2, unit=30e-6, temperature=1e-9, images=False
+        ring, "9Be+", least / 2, 200e6, unit=30e-6, temperature=1e-9, images=False
     ).holds
 
 
 def test_the_advice_for_an_unstable_trap_works(ring):
-    problem = only_problem(tw.OperatingPoint(ring, voltage=500, unit=30e-6))
+    problem = only_problem(tw.OperatingPoint(ring, "9Be+", 500, 200e6, unit=30e-6))
     frequency = float(re.search(r"drive of ([\d.]+) MHz", problem)[1]) * 1e6
-    assert_allclose(tw.OperatingPoint(ring, None, 500, frequency, 30e-6).q, 0.3, rtol=0.01)
+    assert_allclose(tw.OperatingPoint(ring, "9Be+", 500, frequency, 30e-6).q, 0.3, rtol=0.01)
 
 
 def test_the_advice_for_too_large_a_bias_works(ring):
-    point = tw.OperatingPoint(ring, unit=30e-6, bias=-9)
+    point = tw.OperatingPoint(ring, *BERYLLIUM, unit=30e-6, bias=-9)
     share = float(re.search(r"below (\d+)%", only_problem(point))[1]) / 100
     assert not point.stable[0] and np.isnan(point.secular[0, :2]).all() and np.isnan(point.depth)
     for factor in 0.95, 1.05:
-        assert tw.OperatingPoint(ring, unit=30e-6, bias=-9 * share * factor).holds[0] == (
-            factor < 1
-        )
+        assert tw.OperatingPoint(ring, *BERYLLIUM, unit=30e-6, bias=-9 * share * factor).holds[
+            0
+        ] == (factor < 1)
 
 
 def test_a_static_field_can_leave_no_well(ring):
-    point = tw.OperatingPoint(ring, unit=30e-6, static=[(shapely.box(4, -9, 20, 9), 300)])
+    point = tw.OperatingPoint(
+        ring, *BERYLLIUM, unit=30e-6, static=[(shapely.box(4, -9, 20, 9), 300)]
+    )
     assert "leave no well" in only_problem(point) and np.isnan(point.positions).all()
 
 
@@ -115,7 +121,7 @@ def test_the_axial_field_is_in_volts_per_metre(rails):
 
 def test_each_site_has_its_own_verdict(ring):
     layout = tw.FiniteArray([tw.Site((0, 0, 1)), tw.Site((9, 0, 1))])
-    point = tw.OperatingPoint(tw.evaluate(layout, ring.electrodes), unit=30e-6)
+    point = tw.OperatingPoint(tw.evaluate(layout, ring.electrodes), *BERYLLIUM, unit=30e-6)
     assert point.holds.tolist() == [True, False]
     assert repr(point).startswith("Site 1: there is no rf null") and point._repr_html_()
 
@@ -154,7 +160,8 @@ def test_without_a_drive_it_names_a_size_that_would_do(faint):
 
 def test_without_a_drive_it_names_a_height_that_would_do():
     def chosen(height):
-        return tw.choose_drive(tw.optimize(tw.Lattice.preset("square", height)), temperature=1)
+        design = tw.optimize(tw.Lattice.preset("square", height, unit=100e-6))
+        return tw.choose_drive(design, "9Be+", temperature=1)
 
     with pytest.raises(ValueError, match="leads to") as error:
         chosen(1.5)
@@ -173,19 +180,19 @@ def test_without_a_drive_it_names_a_height_that_would_do():
 )
 def test_bad_limits(ring, options, cause):
     with pytest.raises(ValueError, match=cause):
-        tw.choose_drive(ring, **options)
+        tw.choose_drive(ring, "9Be+", **options)
 
 
 def test_dimples_are_told_in_the_energy_of_the_site(faint):
     clean = tw.suppress_spurious(faint)
-    point = tw.choose_drive(clean)
+    point = tw.choose_drive(clean, "9Be+")
     assert_allclose(point.dimples.depth / point.depth, [0.73] * 3, atol=0.01)
     assert "73 % as deep as the shallowest site" in clean.notes[-1]
     assert "3 × dimple" in point._repr_html_()
 
 
 def test_a_judged_point_is_freed_at_once_and_can_be_pickled(ring):
-    point = tw.OperatingPoint(ring, unit=30e-6, bias=-0.5)
+    point = tw.OperatingPoint(ring, *BERYLLIUM, unit=30e-6, bias=-0.5)
     assert point.holds.all() and pickle.loads(pickle.dumps(point)).holds.all()
     alive = weakref.ref(point)
     del point
@@ -194,7 +201,9 @@ def test_a_judged_point_is_freed_at_once_and_can_be_pickled(ring):
 
 def test_a_chosen_bias_does_not_lower_the_barrier():
     design = tw.optimize(tw.FiniteArray.polygon(3, 1, 0.75))
-    plain, biased = (tw.choose_drive(design, unit=40e-6, bias=bias) for bias in (False, True))
+    plain, biased = (
+        tw.choose_drive(design, "9Be+", unit=40e-6, bias=bias) for bias in (False, True)
+    )
     assert biased.barrier.min() >= plain.barrier.min() and (biased.depth >= plain.depth).all()
 
 
@@ -245,7 +254,9 @@ def test_the_repulsion_lowers_the_barrier_to_that_of_the_true_saddle(monkeypatch
 
 
 def test_a_dimple_beside_the_null_is_part_of_the_site():
-    point = tw.OperatingPoint(tw.optimize(tw.Lattice.preset("bilayer")), "9Be+", 100, 15.6e6)
+    point = tw.OperatingPoint(
+        tw.optimize(tw.Lattice.preset("bilayer")), "9Be+", 100, 15.6e6, 100e-6
+    )
     apart = np.linalg.norm(point.dimples.positions - point.positions[0], axis=1)
     assert apart.min() < 0.01 and point.barrier[0] > 1e-5
     assert "Site 0: the trap is far from harmonic" in repr(point)
@@ -265,5 +276,5 @@ def test_a_site_between_two_wells_is_told_of_them(rails):
 def test_a_way_out_between_the_axes_is_found_at_any_resolution(resolution):
     # Its image draws the ion down a valley that starts along the cell's diagonal.
     design = tw.optimize(tw.Lattice.preset("square", 1.36), resolution)
-    point = tw.OperatingPoint(design, "9Be+", 100, 1.383e6)
+    point = tw.OperatingPoint(design, "9Be+", 100, 1.383e6, 100e-6)
     assert not point.holds[0] and "Coulomb and image forces lower the barrier" in point.problems[0]

@@ -100,7 +100,7 @@ def test_sphere_does_not_depend_on_unit_or_place(form, centre, radius):
         layout = tw.ElectrodeSet([tw.Site(centre)], sphere(form, centre, radius))
         design = tw.optimize(layout, constraints=[tw.Constraint(centre, "zzzz", 0, 0)])
         assert abs(design.field.derivative(centre, "zzzz")) * radius**4 < 1e-6
-        point = tw.OperatingPoint(design, unit=1e-4 / radius)
+        point = tw.OperatingPoint(design, "9Be+", 50, 200e6, unit=1e-4 / radius)
         return [*point.secular[0], *point.depth]
 
     assert_allclose(figures(centre, radius), figures(ORIGIN, 1), rtol=1e-5)

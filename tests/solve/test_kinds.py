@@ -31,4 +31,4 @@ def test_it_is_solved_searched_saved_drawn_and_exported(monkeypatch, tmp_path):
     assert design.layout.radius == 8 and design.kappa[0] == pytest.approx(0.2979, rel=3e-3)
     assert tw.trap_depth(design)[0].eta == pytest.approx(0.0196, rel=0.01)
     assert "image/png" in design._repr_mimebundle_()
-    assert len(tw.export(design, tmp_path / "wafer.gds").ground_islands) == 1
+    assert len(tw.export(design, tmp_path / "wafer.gds", 40e-6).ground_islands) == 1

@@ -76,7 +76,7 @@ def test_no_file_answers_for_another_ion_drive_or_rule(tmp_path, change):
 
 def test_a_drive_is_either_given_or_chosen():
     with pytest.raises(ValueError, match="either voltage and frequency, or max_voltage"):
-        tw.sweep(height=[0.5], voltage=50, max_voltage=100)
+        tw.sweep(height=[0.5], voltage=50, max_voltage=100, **LAB)
 
 
 @pytest.mark.parametrize("lattice", ["triangular", "honeycomb"])
@@ -130,7 +130,12 @@ def test_points_that_share_a_design_solve_and_search_it_once(monkeypatch):
     counted(confinement, "heating_levels")
     ions = ["9Be+", "25Mg+", "40Ca+"]
     tw.sweep(
-        ion=ions, max_voltage=[50, 100], lattice="square", height=[0.3, 0.4, 0.5], progress=False
+        ion=ions,
+        unit=100e-6,
+        max_voltage=[50, 100],
+        lattice="square",
+        height=[0.3, 0.4, 0.5],
+        progress=False,
     )
     assert sorted(calls) == ["Wells"] * 3 + ["heating_levels"] * 3 + ["optimize"] * 3
 

@@ -80,7 +80,7 @@ def test_it_is_the_same_on_an_executor_and_from_its_file(tmp_path):
 
 
 def test_a_low_barrier_that_was_not_limited_is_told():
-    found = tw.search(maximize="exchange", height=[0.6, 0.7], ion="9Be+", **SQUARE)
+    found = tw.search(maximize="exchange", height=[0.6, 0.7], ion="9Be+", unit=100e-6, **SQUARE)
     assert found.parameters["height"] == 0.7 and "Set a limit on barrier_ev" in repr(found)
 
 

@@ -87,10 +87,11 @@ class Square:
 def solved(monkeypatch):
     """The heights of the layouts that are solved."""
     heights = []
+    solve = steps.optimize
 
     def optimize(layout, **options):
         heights.append(layout.positions[0, 2])
-        return tw.optimize(layout, **options)
+        return solve(layout, **options)
 
     monkeypatch.setattr(steps, "optimize", optimize)
     return heights

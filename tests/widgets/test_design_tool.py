@@ -36,9 +36,7 @@ def test_setting_sites_solves_for_just_those(opened):
     assert_allclose(explorer.design.nulls, [[0.1, 0, 0.15], [0.5, 0.5, 0.125]])
     explorer.lattice = "kagome"
     explorer.wait()
-    assert explorer.sites == list(
-        tw.Lattice.preset("kagome", 0.1375, strength=explorer.strength).sites
-    )
+    assert explorer.sites == list(tw.Lattice.preset("kagome", 0.1375).sites)
 
 
 def test_an_impossible_place_keeps_the_picture_and_says_why(opened):
@@ -108,8 +106,8 @@ def test_a_draft_without_an_exact_solution_is_taken_back(opened):
 
 
 def test_failing_sites_are_marked_until_a_drive_is_chosen(opened):
-    explorer = opened(tw.Explorer, "triangular", 0.75, voltage=50)
-    assert explorer.scene["failing"].n_points and "19.2 neV" in text_of(explorer)
+    explorer = opened(tw.Explorer, "triangular", 0.75, voltage=50, frequency=2e8)
+    assert explorer.scene["failing"].n_points and "first of 2 problems" in text_of(explorer)
     explorer.choose_drive()
     explorer.wait()
     assert explorer.point.holds.all() and explorer.point.q[0] == pytest.approx(0.3, rel=1e-3)
@@ -122,7 +120,9 @@ def test_failing_sites_are_marked_until_a_drive_is_chosen(opened):
 
 @pytest.mark.slow
 def test_the_switch_names_a_bias_that_works_where_nulls_remain(opened):
-    explorer = opened(tw.Explorer, "kagome", 0.3, resolution=60, suppress=True, voltage=100)
+    explorer = opened(
+        tw.Explorer, "kagome", 0.3, resolution=60, suppress=True, voltage=100, frequency=2e8
+    )
     bias = float(text_of(explorer).split("a bias of ")[1].split(" V")[0])
     assert len(explorer.point.spurious) == 2
     explorer.suppress, explorer.bias = False, bias
@@ -144,7 +144,7 @@ def test_a_figure_sets_all_the_controls(opened):
 
 
 def test_a_pin_shows_the_changes(opened):
-    explorer = opened(tw.Explorer, "square", 0.3)
+    explorer = opened(tw.Explorer, "square", 0.3, voltage=50, frequency=2e8)
     explorer.pin()
     before = explorer.point.depth[0]
     explorer.height = 0.4
@@ -162,7 +162,8 @@ def test_an_opened_preset_sets_the_sliders(opened, tmp_path):
     explorer = opened(tw.Explorer, "square")
     layout = tw.Lattice.preset("honeycomb", 0.35, 0.5, 20, strength=1.5)
     open_file(explorer, tw.optimize(layout, 90), tmp_path)
-    settings = [getattr(explorer, name) for name in explorer.SETTINGS]
+    names = "lattice", "height", "ratio", "tilt", "strength", "resolution"
+    settings = [getattr(explorer, name) for name in names]
     assert settings == ["honeycomb", *map(pytest.approx, (0.35, 0.5, 20, 1.5, 90))]
     explorer.tilt = 0
     explorer.wait()
@@ -172,17 +173,19 @@ def test_an_opened_preset_sets_the_sliders(opened, tmp_path):
 @pytest.mark.slow
 def test_an_opened_design_keeps_its_metal_and_its_switches(opened, tmp_path):
     arrays = opened(tw.ArrayExplorer, count=1)
-    layout = tw.FiniteArray([tw.Site((5, 0, 40))], shapely.box(-90, -120, 90, 120), cover=300)
+    layout = tw.FiniteArray(
+        [tw.Site((5, 0, 40))], shapely.box(-90, -120, 90, 120), cover=300, unit=1e-6
+    )
     design = tw.optimize(layout, min_feature=2)
     open_file(arrays, design, tmp_path)
     assert (
         arrays.count,
         arrays.height,
         arrays.min_feature,
-        control(arrays, "feature (µm)").value,
+        control(arrays, "narrowest metal (µm)").value,
     ) == (1, 40, 2, 2)
     assert arrays.design.kappa == design.kappa and arrays.sites == list(layout.sites)
-    control(arrays, "feature (µm)").value = 0
+    control(arrays, "narrowest metal (µm)").value = 0
     arrays.wait()
     assert arrays.design.rule is None and arrays.design.gap < 1e-6
     arrays.height = 36
@@ -194,14 +197,14 @@ def test_an_opened_design_keeps_its_metal_and_its_switches(opened, tmp_path):
 @pytest.mark.slow
 def test_the_files_tab_takes_a_minimum_feature_in_micrometres(opened):
     explorer = opened(tw.Explorer, "square", 0.3, unit=50e-6)
-    control(explorer, "feature (µm)").value = 5
+    control(explorer, "narrowest metal (µm)").value = 5
     explorer.wait()
     assert explorer.design.rule.min_feature == pytest.approx(0.1)
     assert_allclose(shown_code(explorer).kappa, explorer.design.kappa, rtol=1e-6)
     assert "narrower than 5 µm" in text_of(explorer)
-    control(explorer, "feature (µm)").value = -1
+    control(explorer, "narrowest metal (µm)").value = -1
     explorer.wait()
-    assert "is not met" in text_of(explorer) and explorer.design.rule is None
+    assert "narrowest metal (µm) must not be negative, got -1" in text_of(explorer)
 
 
 @pytest.mark.parametrize("rule", [None, 0.05])

@@ -10,7 +10,7 @@ import shapely
 
 import trapwidgets as tw
 
-from .user import html_of, shown_code, text_of
+from .user import control, controls, html_of, open_file, shown_code, text_of
 
 
 @pytest.mark.slow
@@ -40,6 +40,7 @@ def test_thirty_quick_changes_end_on_the_last_in_the_same_objects(opened):
     [
         ({"height": -1.0}, "must be positive"),
         ({"height": float("nan")}, "NaN"),
+        ({"gap": -2.0}, "negative"),
         ({"lattice": "<b>cubic</b>"}, "unknown preset"),
         ({"resolution": 4}, "too coarse"),
     ],
@@ -103,8 +104,8 @@ def test_the_switches_show_their_price_and_their_code(opened):
 
 
 def test_the_drive_panel(opened):
-    ring = opened(tw.view, tw.isolated_ring(), unit=30e-6)
-    assert "12.6, 12.6, 25.2" in text_of(ring) and "92.3" in text_of(ring)
+    ring = opened(tw.view, tw.isolated_ring(), unit=30e-6, voltage=50, frequency=2e8)
+    assert "12.6, 12.6, 25.2" in text_of(ring) and "depth is about 46 meV" in text_of(ring)
     ring.ion = "<i>Xx+"
     ring.wait()
     assert "unknown ion" in text_of(ring) and "<i>" not in html_of(ring)
@@ -129,7 +130,9 @@ def test_layers_show_the_pseudopotential(opened, layout):
 
 def test_view_takes_a_design_without_a_null_and_one_without_a_plane(opened):
     lost = tw.evaluate(tw.FiniteArray([tw.Site((0, 0, 1))]), shapely.box(-1, -1, 1, 1))
-    widget = opened(tw.view, lost, slice=True, isosurface=True, bonds=True)
+    widget = opened(
+        tw.view, lost, unit=1e-4, voltage=50, frequency=2e8, slice=True, isosurface=True, bonds=True
+    )
     assert "no rf null" in text_of(widget) and "tw-error" not in html_of(widget)
     assert (
         widget.scene["electrodes"].area == pytest.approx(4)
@@ -140,7 +143,7 @@ def test_view_takes_a_design_without_a_null_and_one_without_a_plane(opened):
     grid = pv.ImageData(dimensions=(9, 9, 9), spacing=(0.1,) * 3, origin=(-0.4,) * 3)
     grid["potential"] = 0.3 + grid.points**2 @ [-0.5, -0.5, 1]
     paul = tw.optimize(tw.ElectrodeSet([tw.Site((0, 0, 0))], {"<caps>": grid}))
-    widget = opened(tw.view, paul, slice=True, isosurface=True)
+    widget = opened(tw.view, paul, unit=1e-4, slice=True, isosurface=True)
     assert "tw-error" not in html_of(widget) and widget.scene["isosurface"].n_points
     assert "&lt;caps&gt;" in paul._repr_mimebundle_()["text/html"]
     assert "text/plain" in widget._repr_mimebundle_()
@@ -198,13 +201,43 @@ def test_the_array_explorer(opened):
 
 
 def test_the_array_explorer_opens_a_layout_from_code(opened):
-    layout = tw.FiniteArray([tw.Site((0, 0, 1))], shapely.Point(0, 0).buffer(2, quad_segs=64))
+    layout = tw.FiniteArray(
+        [tw.Site((0, 0, 1))], shapely.Point(0, 0).buffer(2, quad_segs=64), unit=30e-6
+    )
     arrays = opened(tw.ArrayExplorer, layout)
     first = arrays.design
     assert first.kappa[0] == pytest.approx(0.1945, rel=3e-3)
     arrays.arrangement = "chain"
     arrays.wait()
-    assert len(arrays.design.kappa) == 3 and arrays.unit == 1e-6
-    arrays.arrangement = "from code"
-    arrays.wait()
-    assert arrays.design is first and arrays.unit == pytest.approx(30e-6)
+    assert (arrays.unit, arrays.height, arrays.count) == (1e-6, 30, 1)
+    arrays.undo()
+    assert arrays.design.pattern is first.pattern and arrays.unit == 30e-6
+
+
+@pytest.mark.parametrize("way", ["source", "start", "file", "the other explorer"])
+def test_a_design_opens_with_its_own_sliders_in_every_way(opened, tmp_path, way):
+    def open_design(design, usual, other):
+        if way == "source":
+            return opened(tw.ArrayExplorer, design)
+        if way == "start":
+            return opened(usual, start=design)
+        widget = opened(usual if way == "file" else other)
+        open_file(widget, design, tmp_path)
+        return widget
+
+    chain = tw.optimize(tw.FiniteArray.chain(2, 90, 40, unit=1e-6))
+    widget = open_design(chain, tw.ArrayExplorer, tw.Explorer)
+    shown = [control(widget, label).value for label in ("array", "ions", "spacing (µm)")]
+    assert shown == ["chain", 2, 90]
+    control(widget, "height (µm)").value = 45
+    widget.wait()
+    assert widget.design.kappa[0] == tw.optimize(tw.FiniteArray.chain(2, 90, 45)).kappa[0]
+
+    lattice = tw.optimize(tw.Lattice.preset("kagome", 0.4, unit=50e-6), 60)
+    widget = open_design(lattice, tw.Explorer, tw.ArrayExplorer)
+    shown = [control(widget, label).value for label in ("lattice", "z/d", "spacing d (µm)")]
+    assert shown == ["kagome", 0.4, 50] and not controls(widget, "spacing (µm)")
+    assert widget.arrangement == "own"
+    control(widget, "z/d").value = 0.45
+    widget.wait()
+    assert widget.design.kappa[0] == tw.optimize(tw.Lattice.preset("kagome", 0.45), 60).kappa[0]

@@ -24,9 +24,9 @@ def test_a_design_arrives_in_pieces(opened, tmp_path):
 
 @pytest.mark.slow
 def test_no_piece_of_a_file_comes_near_a_megabyte(opened, tmp_path):
-    view = opened(tw.view, tw.optimize(tw.Lattice.preset("square", 0.3)))
+    view = opened(tw.view, tw.optimize(tw.Lattice.preset("square", 0.3, unit=1e-4)))
     assert control(view, "Open a design").piece_bytes < 500_000
-    control(view, "format").value = "dxf"
+    control(view, "mask's format").value = "dxf"
     answers = message(control(view, "Download the mask"), {})
     view.wait()
     sizes = np.array([len(piece) for _, pieces in answers for piece in pieces])

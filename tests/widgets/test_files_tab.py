@@ -24,7 +24,7 @@ DRIVE = {"ion": "40Ca+", "voltage": 80, "frequency": 100e6, "unit": 1e-6, "bias"
 
 @pytest.fixture(scope="module")
 def ruled():
-    return tw.optimize(tw.FiniteArray([tw.Site((0, 0, 40))]), min_feature=5)
+    return tw.optimize(tw.FiniteArray([tw.Site((0, 0, 40))], unit=1e-6), min_feature=5)
 
 
 def mask_of(widget, folder):
@@ -47,18 +47,22 @@ def test_a_downloaded_design_opens_with_its_ion_drive_and_unit(opened, tmp_path)
     assert_allclose(shown_code(arrays, "point").secular, arrays.point.secular, rtol=1e-6)
 
 
-def test_a_design_without_a_unit_opens_at_a_real_size_and_says_so(opened, ruled, tmp_path):
+def test_an_opened_design_has_its_own_size_or_none(opened, ruled, tmp_path):
     explorer = opened(tw.Explorer, "square", 0.3, resolution=50, unit=80e-6)
     open_file(explorer, explorer.design, tmp_path)
-    assert explorer.unit == 80e-6 and "records no unit" in text_of(explorer)
+    assert explorer.unit == 80e-6
+    open_file(explorer, tw.isolated_ring(30), tmp_path)
+    assert explorer.unit is None and "this design has none yet" in text_of(explorer)
     open_file(explorer, ruled, tmp_path)
-    assert explorer.unit == 1e-6 and control(explorer, "feature (µm)").value == pytest.approx(5)
+    assert explorer.unit == 1e-6 and control(
+        explorer, "narrowest metal (µm)"
+    ).value == pytest.approx(5)
 
 
 @pytest.mark.slow
 def test_a_source_in_micrometres_keeps_its_size_and_its_rule(opened, ruled, tmp_path):
     arrays = opened(tw.ArrayExplorer, ruled)
-    assert arrays.design is ruled and (arrays.unit, arrays.min_feature) == (1e-6, 5)
+    assert arrays.design.rule is ruled.rule and (arrays.unit, arrays.min_feature) == (1e-6, 5)
     arrays.site_panel.edit("move", 0, to=[3, 0])
     rf = tw.read_electrodes(mask_of(arrays, tmp_path), 1e-6, "rf")
     assert arrays.design.rule.min_feature == 5
@@ -82,8 +86,8 @@ def test_a_source_keeps_its_constraints_when_a_site_moves(opened):
     arrays = opened(tw.ArrayExplorer, source)
     arrays.site_panel.edit("move", 0, to=[3, 0])
     arrays.wait()
-    assert arrays.design is not source and arrays.design.constraints == (bound,)
-    arrays.arrangement = "polygon"
+    assert arrays.design.nulls[0, 0] == pytest.approx(3) and arrays.design.constraints == (bound,)
+    arrays.arrangement = "chain"
     arrays.wait()
     assert not arrays.design.constraints
 
@@ -92,19 +96,17 @@ def test_a_source_keeps_its_constraints_when_a_site_moves(opened):
 def test_a_lattice_becomes_a_chip_whose_mask_traps(opened, tmp_path):
     explorer = opened(tw.Explorer, "triangular", 0.4, resolution=80)
     explorer.site_panel.edit("move", 0, by=[0.1, 0, 0])
-    control(explorer, "sites").value = 3
+    control(explorer, "chip's ions").value = 3
     click(explorer, "Make a chip")
     path, array = mask_of(explorer, tmp_path), explorer.design.layout
     assert array.cell is None and "3 of 3 sites" in text_of(tab(explorer, "Files"))
     assert_allclose(shown_code(explorer).kappa, explorer.design.kappa, rtol=1e-6)
     chip = tw.evaluate(array, tw.read_electrodes(path, explorer.unit, "rf"))
     assert_allclose(chip.nulls, array.positions, atol=1e-4)
-    assert tw.choose_drive(chip, unit=explorer.unit).holds.all()
+    assert tw.choose_drive(chip, "9Be+", unit=explorer.unit).holds.all()
 
 
-@pytest.mark.parametrize(
-    ("label", "value"), [("height (µm)", 35), ("unit (µm)", 2), ("gap (µm)", 1)]
-)
+@pytest.mark.parametrize(("label", "value"), [("height (µm)", 35), ("gap (µm)", 1)])
 @pytest.mark.slow
 def test_the_report_of_a_mask_goes_when_it_no_longer_holds(opened, tmp_path, label, value):
     arrays = opened(tw.ArrayExplorer, count=1)
@@ -130,18 +132,11 @@ def test_no_mask_goes_out_that_misses_its_rule(opened, tmp_path):
 
 def test_a_typed_feature_size_stays_in_micrometres_and_one_from_code_in_units(opened):
     explorer = opened(tw.Explorer, "square", 0.3, resolution=50)
-    control(explorer, "feature (µm)").value = 5
-    explorer.unit = 50e-6
-    assert (control(explorer, "feature (µm)").value, explorer.min_feature) == (
-        5,
-        pytest.approx(0.1),
-    )
-    explorer.min_feature = 0.08
+    control(explorer, "narrowest metal (µm)").value = 5
+    control(explorer, "spacing d (µm)").value = 50
+    assert (control(explorer, "narrowest metal (µm)").value, explorer.min_feature) == (5, 0.1)
     explorer.unit = 100e-6
-    assert (control(explorer, "feature (µm)").value, explorer.min_feature) == (
-        pytest.approx(8),
-        0.08,
-    )
+    assert (control(explorer, "narrowest metal (µm)").value, explorer.min_feature) == (10, 0.1)
 
 
 def test_a_shape_of_its_own_is_not_taken_for_a_strength(opened, tmp_path):
@@ -167,7 +162,7 @@ def test_the_code_for_a_rule_without_spurious_traps_makes_that_design(opened):
 
 def test_a_chip_does_not_inherit_the_best_signs_of_its_lattice(opened):
     explorer = opened(tw.Explorer, "honeycomb", 0.4, resolution=60, best_signs=True)
-    control(explorer, "sites").value = 3
+    control(explorer, "chip's ions").value = 3
     click(explorer, "Make a chip")
     explorer.best_signs = False
     explorer.wait()
@@ -180,7 +175,7 @@ def test_a_chip_is_refused_where_it_would_lose_constraints(opened):
     source = tw.optimize(tw.Lattice.preset("square", 0.3), 60, constraints=[bound])
     arrays = opened(tw.ArrayExplorer, source)
     click(arrays, "Make a chip")
-    assert "would lose" in text_of(tab(arrays, "Files")) and arrays.design is source
+    assert "would lose" in text_of(tab(arrays, "Files")) and arrays.design.pattern is source.pattern
 
 
 @pytest.mark.parametrize(
@@ -204,25 +199,23 @@ def test_the_best_signs_say_that_they_replace_given_electrodes(opened):
     given = tw.evaluate(tw.FiniteArray([tw.Site((0, 0, 1))]), ring)
     view = opened(tw.view, given, best_signs=True)
     gain = 100 * (view.design.kappa[0] / given.kappa[0] - 1)
-    assert f"replaced by the optimum, which changes κ by {gain:+.1f} %" in text_of(view)
+    assert f"replaced by an optimum. These electrodes change κ by {gain:+.1f} %" in text_of(view)
 
 
 @pytest.mark.slow
 def test_the_menus_keep_the_real_sizes_of_what_was_passed_or_opened(opened, tmp_path):
-    source = tw.optimize(tw.Lattice.preset("square", 0.3), 60, min_feature=0.05)
-    arrays = opened(tw.ArrayExplorer, source, count=2)
-    for arrangement in "polygon", "from code", "chain":
-        arrays.arrangement = arrangement
-        arrays.wait()
-        assert control(arrays, "feature (µm)").value == pytest.approx(5)
-        assert (arrays.design is source) == (arrangement == "from code")
+    source = tw.optimize(tw.Lattice.preset("square", 0.3, unit=1e-4), 60, min_feature=0.05)
+    arrays = opened(tw.ArrayExplorer, source)
+    arrays.arrangement = "chain"
+    arrays.count = 2
+    assert (arrays.spacing, arrays.height, arrays.min_feature) == (100, 30, 5)
     explorer = opened(tw.Explorer, resolution=50)
     open_file(explorer, tw.load(download(arrays, "Download the design", tmp_path)), tmp_path)
-    assert explorer.height == 0.5
+    assert explorer.height == 30
     explorer.lattice = "square"
     explorer.wait()
-    assert explorer.unit == pytest.approx(60e-6) and control(
-        explorer, "feature (µm)"
+    assert explorer.unit == pytest.approx(100e-6) and control(
+        explorer, "narrowest metal (µm)"
     ).value == pytest.approx(5)
     assert not explorer.error
 
@@ -240,7 +233,7 @@ def test_a_gap_that_takes_from_the_feature_size_is_flagged(opened, tmp_path):
 def test_the_lead_is_a_switch(opened, tmp_path):
     explorer = opened(tw.ArrayExplorer, count=2, min_feature=4)
     control(explorer, "Add an rf lead").value = True
-    control(explorer, "toward (°)").value = 90
+    control(explorer, "lead's direction (°)").value = 90
     explorer.wait()
     left, _, right, _ = explorer.design.layout.fixed_rf.bounds
     assert (explorer.lead, right - left, explorer.design.rule.min_feature) == (50, 50, 4)
@@ -251,6 +244,17 @@ def test_the_lead_is_a_switch(opened, tmp_path):
     explorer.undo()
     explorer.wait()
     assert not control(explorer, "Add an rf lead").value and not explorer.design.layout.fixed_rf
+
+
+def test_a_refusal_goes_with_the_next_success_and_no_bad_file_goes_out(opened, tmp_path):
+    arrays = opened(tw.ArrayExplorer, count=1)
+    control(arrays, "gap (µm)").value = -2
+    assert download(arrays, "Download the design", tmp_path) is None
+    control(arrays, "gap (µm)").value = 2
+    upload(arrays, b"no design", "a.trap")
+    assert "tw-error" in html_of(arrays)
+    file = download(arrays, "Download the design", tmp_path)
+    assert "tw-error" not in html_of(arrays) and opened(tw.view, tw.load(file)).gap == 2
 
 
 def test_a_second_download_waits_for_the_first(opened):

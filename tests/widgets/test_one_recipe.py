@@ -11,35 +11,46 @@ from numpy.testing import assert_allclose
 
 import trapwidgets as tw
 
-from .user import click, control, download, listings, open_file, reopened, text_of, upload
+from .user import (
+    click,
+    control,
+    download,
+    listings,
+    open_file,
+    reopened,
+    shown_code,
+    text_of,
+    upload,
+)
 
 # What a widget shows, as data. It is text, since a fresh process runs it too.
 FINDINGS = """
 def findings(widget):
     widget.wait(300)
-    point = widget.point
+    return {"error": widget.error} | figures(widget.point)
+
+def figures(point):
+    design = point.design
     return {
-        "error": widget.error,
-        "kappa": widget.design.kappa.tolist(),
-        "nulls": (widget.design.nulls * widget.unit * 1e6).tolist(),
-        "drive": [point.mass, point.voltage, point.frequency, point.bias, point.unit],
+        "kappa": design.kappa.tolist(),
+        "nulls": design.nulls.tolist(),
+        "size": design.layout.unit,
+        "drive": [point.ion, point.voltage, point.frequency, point.bias, point.unit],
         "holds": point.holds.tolist(),
+        "secular": point.secular.tolist(),
         "depth": point.usable_depth.tolist(),
-        "lead": widget.design.layout.fixed_rf.area,
-        "rule": widget.design.rule.min_feature if widget.design.rule else 0,
+        "lead": design.layout.fixed_rf.area,
+        "rule": design.rule.min_feature if design.rule else 0,
     }
 """
 exec(FINDINGS, defined := {})
 findings = defined["findings"]
+figures = defined["figures"]
 
 
 def assert_same(found, expected):
-    for name in "error", "holds":
-        assert found[name] == expected[name], name
-    for name in "kappa", "drive", "lead", "rule":
-        assert_allclose(found[name], expected[name], rtol=1e-5, err_msg=name)
-    assert_allclose(found["nulls"], expected["nulls"], atol=1e-5)
-    assert_allclose(found["depth"], expected["depth"], rtol=1e-3)
+    """To the last bit."""
+    np.testing.assert_equal(found, {name: expected[name] for name in found})
 
 
 def in_a_fresh_process(widget, height, folder):
@@ -66,30 +77,31 @@ def set_at_random(widget, rng):
         maybe(1, "lattice", "square", "honeycomb", "triangular")
         maybe(1, "z/d", 0.3, 0.333, 0.42)
         maybe(1, "resolution", 60, 75)
-        maybe(0.6, "unit (µm)", 40, 55.5)
+        maybe(0.6, "spacing d (µm)", 40, 55.5)
         maybe(0.3, "Remove spurious traps", True)
         if rng.random() < 0.25:
-            control(widget, "sites").value = 2
+            control(widget, "chip's ions").value = 2
             click(widget, "Make a chip")
     else:
         maybe(1, "array", "polygon", "chain")
         maybe(1, "ions", 2, 3)
         maybe(1, "spacing (µm)", 60, 77.5)
-        maybe(0.3, "unit (µm)", 1.5)
         maybe(0.5, "Add an rf lead", True)
-    maybe(0.4, "ratio", 0.7, 1.5)
+    maybe(0.4, "x : y ratio", 0.7, 1.5)
     maybe(0.3, "Add a cover", True)
     maybe(0.4, "Choose the best signs", True)
-    maybe(0.25, "feature (µm)", 2)
+    maybe(0.25, "narrowest metal (µm)", 2)
     maybe(0.5, "gap (µm)", 1)
     maybe(0.5, "ion", "25Mg+", "40Ca+")
-    maybe(0.5, "at most (V)", 250)
+    maybe(0.5, "highest rf (V)", 250)
     if rng.random() < 0.3:
         widget.site_panel.edit("move", 0, by=[0.03 * widget.height, 0, 0])
-    if not maybe(0.6, "The drive follows the design", True):
-        maybe(0.6, "rf (V)", 80)
-    if not maybe(0.25, "bias (V)", 0.2) and rng.random() < 0.4:
-        click(widget, "… and a bias")
+    maybe(0.3, "Hold q", True)
+    maybe(0.3, "rf drive", "chosen with a bias")
+    if maybe(0.4, "rf drive", "typed"):
+        maybe(0.6, "rf voltage (V)", 80)
+    if not widget.auto_bias:
+        maybe(0.25, "bias (V)", 0.2)
 
 
 @pytest.mark.slow
@@ -101,6 +113,11 @@ def test_every_way_gives_the_same_design_and_the_same_next_one(opened, tmp_path,
     first = findings(widget)
     assert not first["error"]
     file = download(widget, "Download the design", tmp_path)
+    assert_same(figures(tw.OperatingPoint(tw.load(file))), first)
+    assert_same(figures(tw.OperatingPoint(widget.design)), first)
+    assert_same(figures(shown_code(widget, "point")), first)
+    for make_again in tw.view, tw.ArrayExplorer:
+        assert_same(findings(opened(make_again, tw.load(file))), first)
     sweeper = widget.sweep_from_here()
     sweeper.stop()
     next_height = float(f"{0.9 * widget.height:.12g}")
@@ -121,11 +138,14 @@ def test_every_way_gives_the_same_design_and_the_same_next_one(opened, tmp_path,
     assert_same(findings(sweeper.view), first)
     sweeper.pick(4)
     assert_same(findings(sweeper.view), second)
+    click(sweeper, "Open in an explorer")
+    assert_same(findings(sweeper.children[-1]), second)
+    assert sweeper.children[-1].gap == widget.gap
 
 
 @pytest.mark.slow
 def test_a_lead_from_a_file_follows_the_sites(opened, tmp_path):
-    array = tw.FiniteArray.piece(tw.Lattice.preset("triangular", 0.4), 7, spacing=100)
+    array = tw.FiniteArray.piece(tw.Lattice.preset("triangular", 0.4), 7, spacing=100, unit=1e-6)
     arrays = opened(tw.ArrayExplorer, count=1)
     open_file(arrays, tw.add_lead(tw.optimize(array), 50, 90), tmp_path)
     assert control(arrays, "Add an rf lead").value and arrays.arrangement == "triangular"
@@ -139,7 +159,7 @@ def test_a_lead_from_a_file_follows_the_sites(opened, tmp_path):
 
 def test_a_frozen_lead_that_is_cut_off_is_told(opened):
     sites = [tw.Site((0, 0, 40))]
-    fed = tw.add_lead(tw.optimize(tw.FiniteArray(sites)), 30)
+    fed = tw.add_lead(tw.optimize(tw.FiniteArray(sites, unit=1e-6)), 30)
     arrays = opened(tw.ArrayExplorer, start=tw.optimize(fed.layout))
     assert "does not touch" not in text_of(arrays)
     arrays.height = 15
@@ -178,22 +198,23 @@ def test_downloads_have_names_that_tell_designs_apart(opened, tmp_path):
 
 
 def test_typed_lengths_keep_their_size_as_the_unit_changes(opened):
-    arrays = opened(tw.ArrayExplorer, count=1, lead=40, gap=2)
-    control(arrays, "feature (µm)").value = 3
-    control(arrays, "unit (µm)").value = 2
-    sizes = [control(arrays, f"{name} (µm)").value for name in ("lead", "gap", "feature", "height")]
-    assert sizes == [40, 2, 3, 60] and (arrays.lead, arrays.gap, arrays.height) == (20, 1, 30)
+    arrays = opened(tw.ArrayExplorer, count=1, lead=20, gap=1, unit=2e-6)
+    control(arrays, "narrowest metal (µm)").value = 3
+    control(arrays, "layout unit (µm)").value = 4
+    names = "lead's width", "gap", "narrowest metal", "height"
+    assert [control(arrays, f"{name} (µm)").value for name in names] == [40, 2, 3, 120]
+    assert (arrays.lead, arrays.gap, arrays.height) == (10, 0.5, 30)
 
 
 def test_a_lead_comes_back_after_a_width_of_0_and_goes_with_its_chip(opened):
     explorer = opened(tw.Explorer, "square", 0.4, resolution=50)
-    control(explorer, "sites").value = 1
+    control(explorer, "chip's ions").value = 1
     click(explorer, "Make a chip")
     control(explorer, "Add an rf lead").value = True
-    control(explorer, "lead (µm)").value = 35
-    control(explorer, "lead (µm)").value = 0
+    control(explorer, "lead's width (µm)").value = 35
+    control(explorer, "lead's width (µm)").value = 0
     control(explorer, "Add an rf lead").value = True
-    assert control(explorer, "lead (µm)").value == 35
+    assert control(explorer, "lead's width (µm)").value == 35
     explorer.lattice = "kagome"
     explorer.wait()
     assert not (explorer.lead or explorer.error)

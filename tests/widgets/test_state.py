@@ -8,7 +8,7 @@ import traitlets
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import trapwidgets as tw
 
@@ -26,23 +26,22 @@ SHARED = {
     "bias": [0.0, 0.2],
     "max_voltage": [100.0, 60.0],
     "auto_drive": [False, True],
+    "gap": [0.0, -2.0],
 }
 
 
 def same_traits(widget, other):
-    for name in (*widget.SETTINGS, *SHARED, "suppress", "min_feature", "unit"):
-        value = getattr(other, name)
-        expected = pytest.approx(value, rel=1e-3) if isinstance(value, float) else value
-        assert getattr(widget, name) == expected, name
+    for name in ("height", "sites", *SHARED, "auto_bias", "suppress", "min_feature", "unit"):
+        assert getattr(widget, name) == getattr(other, name), name
 
 
 def same_results(widget, other):
     assert widget.error == other.error
-    assert_allclose(widget.design.kappa, other.design.kappa, rtol=1e-3)
-    assert_allclose(widget.design.nulls, other.design.nulls, atol=1e-7)
+    assert_array_equal(widget.design.kappa, other.design.kappa)
+    assert_array_equal(widget.design.nulls, other.design.nulls)
     assert (widget.point is None) == (other.point is None)
     if widget.point is not None:
-        assert_allclose(widget.point.secular, other.point.secular, rtol=3e-3)
+        assert_array_equal(widget.point.secular, other.point.secular)
         assert widget.point.holds.tolist() == other.point.holds.tolist()
     for name in "ellipsoids", "failing", "bonds":
         assert widget.scene[name].n_points == other.scene[name].n_points, name
@@ -73,15 +72,13 @@ class AnyUse(RuleBasedStateMachine):
     def teardown(self):
         widget = self.widget
         widget.wait(300)
-        try:
-            fresh = reopened(widget)
-        except ValueError as error:
-            assert widget.error == str(error) and "earlier setting" in text_of(widget)
+        if "earlier setting" in text_of(widget):
+            assert widget.error
         else:
+            fresh = reopened(widget)
             fresh.wait(300)
-            if "earlier setting" not in text_of(widget):
-                same_traits(widget, fresh)
-                same_results(widget, fresh)
+            same_traits(widget, fresh)
+            same_results(widget, fresh)
             fresh.close()
         widget.close()
 
@@ -143,12 +140,22 @@ def test_other_arguments_apply_on_top_of_a_figure(opened):
 
 
 def test_an_impossible_drive_is_an_error(opened):
-    explorer = opened(tw.Explorer, "square", 0.4, ion="no such ion")
-    assert "unknown ion" in explorer.error and explorer.point is None
+    with pytest.raises(ValueError, match="unknown ion"):
+        tw.Explorer("square", 0.4, ion="no such ion")
+    explorer = opened(tw.Explorer, "square", 0.4, resolution=60)
+    explorer.unit = -4e-5
+    explorer.height = 0.3
+    explorer.wait()
+    assert "unit must be positive" in explorer.error
+    assert "spacing d (µm) must be positive, got -40" in text_of(explorer)
+    assert control(explorer, "spacing d (µm)").value == -40
+    explorer.unit = 4e-5
+    explorer.wait()
+    assert not explorer.error and explorer.point.positions[0, 2] == pytest.approx(0.3)
 
 
 def test_an_observer_may_wait_unless_it_has_asked_for_more(opened):
-    explorer = opened(tw.Explorer, "square", 0.4)
+    explorer = opened(tw.Explorer, "square", 0.4, voltage=50, frequency=1e8)
     outcomes = []
     returned = threading.Event()
 
@@ -171,7 +178,7 @@ def test_an_observer_may_wait_unless_it_has_asked_for_more(opened):
 
 
 def test_traits_are_set_in_all_of_traitlets_ways(opened):
-    explorer = opened(tw.Explorer, "square", 0.4, resolution=60, auto_drive=True)
+    explorer = opened(tw.Explorer, "square", 0.4, resolution=60)
     seen = []
     explorer.observe(lambda change: seen.append(change.name), ["height", "ratio"])
     with explorer.hold_trait_notifications():
@@ -201,7 +208,7 @@ def test_undo_brings_back_sites_that_a_slider_discarded(opened):
     control(arrays, "ions").value = 3
     arrays.wait()
     click(arrays, "Undo")
-    assert arrays.sites == sites and arrays.design is design and arrays.count == 2
+    assert arrays.sites == sites and arrays.design.pattern is design.pattern and arrays.count == 2
     click(arrays, "Redo")
     assert len(arrays.design.kappa) == 3 and control(arrays, "Redo").disabled
     arrays.undo()
@@ -227,22 +234,25 @@ def test_opening_a_file_can_be_undone(opened, tmp_path):
     design = explorer.design
     open_file(explorer, tw.optimize(tw.FiniteArray([tw.Site((0, 0, 40))])), tmp_path)
     explorer.undo()
-    assert explorer.design is design and (explorer.unit, explorer.height) == (50e-6, 0.4)
+    assert explorer.design.pattern is design.pattern and (explorer.unit, explorer.height) == (
+        50e-6,
+        0.4,
+    )
 
 
 @pytest.mark.slow
 def test_the_code_tab_reopens_a_chip_a_file_and_a_view(opened, tmp_path):
-    explorer = opened(tw.Explorer, "triangular", 0.4, resolution=60, auto_drive=True)
-    control(tab(explorer, "Files"), "sites").value = 2
+    explorer = opened(tw.Explorer, "triangular", 0.4, resolution=60)
+    control(tab(explorer, "Files"), "chip's ions").value = 2
     click(explorer, "Make a chip")
     explorer.wait()
     same_results(explorer, opened(reopened, explorer))
 
-    layout = tw.FiniteArray([tw.Site((0, 0, 40))], cover=300)
+    layout = tw.FiniteArray([tw.Site((0, 0, 40))], cover=300, unit=1e-6)
     design = tw.optimize(layout, min_feature=2)
     open_file(explorer, design, tmp_path)
     same_results(explorer, opened(reopened, explorer))
-    explorer.height = 0.45
+    explorer.height = 45
     explorer.min_feature = 0
     explorer.wait()
     same_results(explorer, opened(reopened, explorer))
@@ -253,17 +263,17 @@ def test_the_code_tab_reopens_a_chip_a_file_and_a_view(opened, tmp_path):
 
 def test_an_array_in_micrometres_keeps_its_size(opened):
     def pair(spacing):
-        return tw.FiniteArray.chain(2, spacing, height=30)
+        return tw.FiniteArray.chain(2, spacing, height=30, unit=1e-6)
 
     assert opened(tw.view, tw.optimize(pair(60))).unit == 1e-6
-    assert opened(tw.SweepExplorer, pair, spacing=[60, 80]).view.unit == 1e-6
+    assert opened(tw.SweepExplorer, pair, spacing=[60, 80]).view.point.unit == 1e-6
 
 
 def test_a_setting_seen_before_is_shown_at_once(opened):
-    explorer = opened(tw.Explorer, "square", 0.3, auto_drive=True)
-    before = explorer.design, explorer.point, explorer.frequency, html_of(explorer)
+    explorer = opened(tw.Explorer, "square", 0.3)
+    before = explorer.point.settings, explorer.frequency, html_of(explorer)
     explorer.height = 0.4
     explorer.wait()
     explorer.height = 0.3
-    assert (explorer.design, explorer.point, explorer.frequency, html_of(explorer)) == before
+    assert (explorer.point.settings, explorer.frequency, html_of(explorer)) == before
     assert np.isclose(explorer.scene["ellipsoids"].center[2], 0.3)

@@ -25,7 +25,7 @@ def when_long(widget):
 
 @pytest.fixture
 def heavy(opened):
-    arrays = opened(tw.ArrayExplorer, count=1, auto_drive=True)
+    arrays = opened(tw.ArrayExplorer, count=1)
     assert "holds its ion" in text_of(arrays) and not controls(arrays, "Stop")
     arrays.sites = [tw.Site((70 * (i % 7) + i, 70 * (i // 7), 30)) for i in range(45)]
     return arrays

@@ -4,6 +4,7 @@ import csv
 import itertools
 import threading
 
+import ipywidgets as ipw
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,8 +12,9 @@ import pyvista as pv
 import shapely
 
 import trapwidgets as tw
+from trapwidgets.widgets.parts.worker import Worker
 
-from .user import click, control, download, parts_of, shown_code, text_of
+from .user import click, control, controls, download, parts_of, shown_code, text_of
 
 
 def chart_of(sweeper):
@@ -58,10 +60,10 @@ def test_the_sweep_explorer_reads_parameters_as_sweep_does(opened):
 @pytest.mark.slow
 def test_clicks_alone_find_the_fastest_exchange_at_a_depth(opened):
     sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.25, 0.3, 0.35, 0.45])
-    control(sweeper, "draw").value = "exchange"
-    control(sweeper, "unit (µm)").value = 40
-    control(sweeper, "against").value = "depth_ev"
-    control(sweeper, "usable depth (meV) ≥").value = 10
+    control(sweeper, "result shown").value = "exchange"
+    control(sweeper, "spacing d (µm)").value = 40
+    control(sweeper, "x axis").value = "depth_ev"
+    control(sweeper, "depth (meV) ≥").value = 10
     sweeper.wait()
 
     table = sweeper.table
@@ -88,15 +90,15 @@ def test_two_numbers_make_a_map_on_which_failures_tell_why(opened):
 
 def test_the_marks_texts_follow_what_is_drawn_and_held(opened):
     sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.3, 0.4], ion="9Be+")
-    control(sweeper, "draw").value = "exchange"
+    control(sweeper, "result shown").value = "exchange"
     for unit in 40, 80:
-        control(sweeper, "unit (µm)").value = unit
+        control(sweeper, "spacing d (µm)").value = unit
         sweeper.wait()
         texts = [mark["text"] for mark in chart_of(sweeper)["marks"]]
         shown = [float(text.split("exchange = ")[1].split()[0]) for text in texts]
         assert shown == pytest.approx(sweeper.table.exchange.tolist(), rel=1e-3)
 
-    control(sweeper, "draw").value = "kappa"
+    control(sweeper, "result shown").value = "kappa"
     assert all("curvature κ = " in mark["text"] for mark in chart_of(sweeper)["marks"])
 
 
@@ -108,7 +110,7 @@ def test_a_picked_point_has_its_own_drive_and_working_code(opened):
     row = sweeper.table.loc[1]
     for point in sweeper.view.point, shown_code(sweeper.view, "point"):
         assert (point.voltage, point.unit, round(point.mass)) == (70, 50e-6, 25)
-        assert point.frequency == pytest.approx(row.frequency, rel=1e-3)
+        assert point.frequency == row.frequency
         assert point.design.kappa[0] == row.kappa
 
 
@@ -158,10 +160,22 @@ def test_values_that_differ_only_late_in_their_repr_are_two_points(opened):
 
 
 def test_a_layout_in_micrometres_keeps_its_size_when_it_gets_an_ion(opened):
-    sweeper = opened(tw.SweepExplorer, lambda gap: tw.FiniteArray.chain(2, gap, 30), gap=[60, 80])
-    sweeper.quantity = "exchange"
-    sweeper.wait()
-    assert (sweeper.table.unit == 1e-6).all() and sweeper.table.exchange.between(50, 2000).all()
+    def pair(apart, size):
+        return tw.FiniteArray.chain(2, apart, 30, unit=size)
+
+    sweeper = opened(tw.SweepExplorer, pair, apart=[60, 80], size=1e-6, quantity="exchange")
+    assert sweeper.view.point.unit == 1e-6 and sweeper.table.exchange.between(50, 2000).all()
+
+    with pytest.raises(ValueError, match="needs the real size"):
+        tw.SweepExplorer(pair, apart=[60, 80], size=None, ion="9Be+")
+    unsized = opened(tw.SweepExplorer, pair, apart=[60, 80], size=None)
+    control(unsized, "result shown").value = "exchange"
+    assert "have no size" in text_of(unsized) and unsized.view.point is None
+    control(unsized, "layout unit (µm)").value = 1
+    control(unsized, "result shown").value = "exchange"
+    unsized.wait()
+    assert unsized.table.exchange.equals(sweeper.table.exchange)
+    assert "have no size" not in text_of(unsized)
 
 
 def test_a_sweep_from_sites_without_a_height_says_why_not(opened):
@@ -181,14 +195,14 @@ def test_a_bias_in_volts_gets_the_drive_that_suits_it():
 
 def test_held_switches_keep_their_meaning_and_counts_are_whole(opened):
     sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.45, 0.5], suppress="minima")
-    assert "sublattice" not in dict(control(sweeper, "vary").options)
+    assert "last site's strength" not in dict(control(sweeper, "parameter").options)
     control(sweeper, "Remove spurious traps").value = False
     control(sweeper, "Remove spurious traps").value = True
     control(sweeper, "resolution").value = 60.0
     sweeper.wait()
     assert sweeper.table.suppress.tolist() == ["minima"] * 2 and sweeper.table.error.isna().all()
     control(sweeper, "lattice").value = "honeycomb"
-    assert "sublattice" in dict(control(sweeper, "vary").options)
+    assert "last site's strength" in dict(control(sweeper, "parameter").options)
 
 
 def test_a_range_can_pass_through_one_point(opened):
@@ -199,27 +213,105 @@ def test_a_range_can_pass_through_one_point(opened):
     assert sweeper.table.height.tolist() == [0.4, 0.45, 0.5]
 
 
-def test_the_ring_and_the_caption_follow_the_view(opened):
-    sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.4, 0.5], resolution=50)
-    chart = next(part for part in parts_of(sweeper) if part.has_trait("picked"))
+def test_the_picked_point_is_no_second_explorer_but_opens_one(opened):
+    lab = {"resolution": 50, "quantity": "exchange", "unit": 40e-6}
+    sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.4, 0.5], **lab)
     sweeper.pick(1)
-    sweeper.view.voltage = 70
     sweeper.wait()
-    assert chart.picked == -1 and "The sweep's point" not in text_of(sweeper)
-    for index, height in (1, 0.5), (0, 0.4):
-        sweeper.view.undo()
-        sweeper.wait()
-        assert chart.picked == index and f"The sweep's point z/d = {height}." in text_of(sweeper)
+    exchange = f"exchange {sweeper.table.exchange[1]:.4g} Hz"
+    assert "The point at z/d = 0.5" in text_of(sweeper.view) and exchange in text_of(sweeper.view)
+    assert not any(isinstance(part, ipw.Tab) for part in parts_of(sweeper.view))
+    click(sweeper, "Open in an explorer")
+    explorer = sweeper.children[-1]
+    explorer.wait()
+    assert explorer.point.settings == sweeper.view.point.settings and explorer.height == 0.5
+    explorer.height = 0.3
+    explorer.wait()
+    assert sweeper.view.design.nulls[0, 2] == pytest.approx(0.5)
+
+
+def test_a_limit_outlasts_its_axis_and_marks_the_points_that_miss_it(opened):
+    sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.3, 0.5], against="depth_ev")
+    sweeper.bound = sweeper.table.depth_ev.mean()
+    control(sweeper, "x axis").value = "barrier_ev"
+    control(sweeper, "x axis").value = ""
+    assert [mark["state"] for mark in chart_of(sweeper)["marks"]] == ["good", "misses"]
+    assert "misses the limit on depth" in chart_of(sweeper)["marks"][1]["text"]
+    control(sweeper, "depth (meV) ≥").value = 0
+    assert [mark["state"] for mark in chart_of(sweeper)["marks"]] == ["good", "good"]
+
+
+def test_a_searchs_points_go_with_what_it_had_freed(opened):
+    sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.4, 0.5], resolution=40)
+    control(sweeper, "also vary").value = "ratio"
+    click(sweeper, "Find the best")
+    sweeper.wait(300)
+    assert sweeper.table.ratio.nunique() > 1
+    click(sweeper, "✕")
+    sweeper.wait()
+    assert sweeper.table.ratio.tolist() == [1, 1] and not chart_of(sweeper)["searched"]
+    assert "x : y ratio = 1" in chart_of(sweeper)["held"] and "best" not in text_of(sweeper)
+
+
+def test_a_search_that_finds_nothing_says_so_in_the_screens_words(opened):
+    lab = {"resolution": 40, "against": "secular", "bound": 5e8}
+    sweeper = opened(tw.SweepExplorer, lattice="square", height=np.array([0.4, 0.5]), **lab)
+    click(sweeper, "Find the best")
+    sweeper.wait(300)
+    assert "meets lowest frequency ≥ 500 MHz: the nearest has" in text_of(sweeper)
+    control(sweeper, "highest rf (V)").value = -5
+    assert "highest rf (V) must be positive, got -5" in text_of(sweeper)
+
+
+def test_a_foundrys_lengths_stay_in_micrometres_while_the_height_is_held(opened, tmp_path):
+    sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.3, 0.4], resolution=50)
+    control(sweeper, "rf drive").value = "chosen with a bias"
+    control(sweeper, "Hold the ions' height").value = True
+    control(sweeper, "narrowest metal (µm)").value = 2
+    control(sweeper, "from").value = 0
+    sweeper.wait()
+    assert sweeper.table.error.notna().tolist() == [True, False]
+    control(sweeper, "from").value = 0.3
+    sweeper.wait()
+    table = sweeper.table
+    assert (table.min_feature * table.unit).tolist() == pytest.approx([2e-6, 2e-6])
+    assert {"narrowest metal = 2 µm", "bias = chosen"} <= {*chart_of(sweeper)["held"]}
+    with download(sweeper, "CSV", tmp_path).open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["bias (V)"]) for row in rows] == table.bias_volts.tolist()
+    assert [float(row["min_feature (m)"]) for row in rows] == [2e-6, 2e-6]
+
+    control(sweeper, "layout").value = "finite array"
+    assert not controls(sweeper, "Hold the ions' height")
+    assert sweeper.view.dispatcher.request.recipe.unit == 1e-6
+
+
+def test_lengths_are_not_called_micrometres_where_the_size_follows_from_the_height(opened):
+    lab = {"count": 1, "height": [20, 40], "ion_height": 30e-6}
+    sweeper = opened(tw.SweepExplorer, **lab)
+    assert chart_of(sweeper)["x"]["label"] == "height (units)"
+
+
+def test_a_worker_outlives_an_error_in_showing_an_error(capsys):
+    def fail(*_):
+        raise ValueError("no good")
+
+    worker = Worker(on_error=fail)
+    done = threading.Event()
+    worker.submit(fail)
+    worker.wait(60)
+    worker.submit(done.set)
+    assert done.wait(60) and "no good" in capsys.readouterr().err
 
 
 def test_the_drive_comes_back_as_it_was_and_is_in_the_files(opened, tmp_path):
     lab = {"ion": "25Mg+", "unit": 40e-6, "max_voltage": 70}
     sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.4, 0.5], **lab)
-    for drive in "no ion", "chosen at each point":
+    for drive in "none: κ and η only", "typed", "chosen":
         control(sweeper, "rf drive").value = drive
-        assert sweeper.view.unit == 40e-6
-    sweeper.wait()
-    assert {"unit = 40 µm", "ion = 25Mg+", "at most = 70 V", "tilt = 0 °"} <= {
+        sweeper.wait()
+        assert sweeper.view.point.unit == 40e-6
+    assert {"spacing d = 40 µm", "ion = 25Mg+", "highest rf = 70 V", "tilt = 0 °"} <= {
         *chart_of(sweeper)["held"]
     }
     with download(sweeper, "CSV", tmp_path).open(encoding="utf-8-sig", newline="") as file:
@@ -262,17 +354,15 @@ def test_clicks_alone_find_the_best_within_two_limits(opened):
     lab = {"ion": "25Mg+", "max_voltage": 150, "resolution": 60, "quantity": "exchange"}
     sweeper = opened(tw.SweepExplorer, lattice="square", height=[0.25, 0.35, 0.5], **lab)
     control(sweeper, "Hold the ions' height").value = True
-    for column, label, value in ("depth_ev", "usable depth", 10), ("barrier_ev", "barrier", 2):
-        control(sweeper, "limit").value = column
+    for column, label, value in ("depth_ev", "depth", 10), ("barrier_ev", "barrier", 2):
+        control(sweeper, "add a limit").value = column
         control(sweeper, f"{label} (meV) ≥").value = value
-    control(sweeper, "also free").value = "q"
+    control(sweeper, "also vary").value = "q"
     click(sweeper, "Find the best")
     sweeper.wait(300)
 
     point = sweeper.view.point
-    assert "The best found is at z/d" in text_of(sweeper) and "usable depth binds" in text_of(
-        sweeper
-    )
+    assert "The best found is at z/d" in text_of(sweeper) and "depth binds" in text_of(sweeper)
     assert 0.01 * 0.999 < point.usable_depth[0] < 0.0105 and len(chart_of(sweeper)["searched"]) > 20
     assert point.positions[0, 2] * point.unit == pytest.approx(30e-6)
     assert shown_code(sweeper.view, "point").usable_depth == pytest.approx(point.usable_depth)
@@ -319,5 +409,5 @@ def test_freeing_a_held_value_keeps_the_points_that_are_finished(opened):
     depths = sweeper.table.depth_ev.tolist()
     for name in "q", "bias", "ratio", "cover":
         with sweeper.view.dispatcher.lock:  # so that nothing can be computed again
-            control(sweeper, "also free").value = name
+            control(sweeper, "also vary").value = name
             assert name in sweeper.table and sweeper.table.depth_ev.tolist() == depths

@@ -7,6 +7,7 @@ import threading
 import ipywidgets as ipw
 
 import trapwidgets as tw
+from trapwidgets.widgets.parts.controls import OpenMenu
 
 
 def parts_of(widget):
@@ -31,6 +32,8 @@ def tab(widget, title):
 
 def controls(widget, label):
     def label_of(part):
+        if isinstance(part, OpenMenu):  # its own menu has the label
+            return None
         return getattr(part, "description", None) or getattr(part, "label", None)
 
     return [part for part in parts_of(widget) if label_of(part) == label]
@@ -95,6 +98,15 @@ def upload(widget, data, name, offsets=None, step=1000, size=None):
 def open_file(widget, design, folder):
     tw.save(design, path := folder / "a.trap")
     upload(widget, path.read_bytes(), str(path), step=10**6)
+
+
+def verdict(widget):
+    """The row with the verdict's text, and with the buttons beside it."""
+    return next(part for part in parts_of(widget) if "tw-main" in part._dom_classes).children[3]
+
+
+def is_greyed(widget, label):
+    return control(widget, label).disabled
 
 
 def until(widget, name, condition, timeout=120):

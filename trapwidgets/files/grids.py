@@ -78,11 +78,14 @@ def is_grid(item: Any) -> bool:
     return isinstance(item, str | os.PathLike) or hasattr(item, "point_data")
 
 
-def read_grid(name: str, source: Any) -> GridField:
-    """The field of the electrode `name`, which may also be the name of its array."""
+def read_grid(name: str, source: Any, unit: float | None) -> GridField:
+    """The field of the electrode `name`, which may also be the name of its array.
+
+    `unit` is the layout's. A grid that states no unit of length is in layout units already.
+    """
     with prefixed(f"electrode {name!r}: cannot read {_called(source)}"):
         nodes = _nodes(source)
-        return _field(nodes, name if name in nodes.arrays else None)
+        return _field(nodes, name if name in nodes.arrays else None, unit if nodes.metres else None)
 
 
 def _checked_ball(smooth: Any) -> tuple[Array, float | None]:

@@ -10,10 +10,9 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from trapwidgets.cells import shortest
-from trapwidgets.checks import finite, finite_array, one_of, positive, prefixed, whole
+from trapwidgets.cautions import collecting
+from trapwidgets.checks import finite, finite_array, not_negative, one_of, positive, prefixed, whole
 from trapwidgets.design import (
-    SETTINGS,
     Deepening,
     Design,
     GivenMetal,
@@ -22,46 +21,68 @@ from trapwidgets.design import (
     Suppression,
     Trap,
     Workings,
-    checked_design,
+    checked_gap,
     made_by,
 )
 from trapwidgets.errors import NoPolygons
 from trapwidgets.fields.tabulated import GridField
 from trapwidgets.files.archive import read_document, read_header, write_archive
 from trapwidgets.files.atomic import PathLike, replacing
-from trapwidgets.files.saved_recipe import earlier_recipe, recipe_entry, recipe_from, site_entries
+from trapwidgets.files.migrations import VERSION, migrated
+from trapwidgets.files.saved_recipe import (
+    drive_entry,
+    drive_from,
+    recipe_entry,
+    recipe_from,
+    site_entries,
+)
 from trapwidgets.gaps import Gaps
 from trapwidgets.geometry import checked_area
+from trapwidgets.ions.operating_point import OperatingPoint, design_of
+from trapwidgets.ions.statics import Control, stray_fields
 from trapwidgets.layouts.base import MAX_SITES, Layout
 from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.layouts.site import Site
+from trapwidgets.recipes.recall import evident_recipe
 from trapwidgets.solve.basis import Basis
 from trapwidgets.solve.kinds import KINDS
 from trapwidgets.solve.symmetric_patches import SymmetricPatches
 from trapwidgets.symmetry import NONE, Symmetry
 
 FORMAT = "trapwidgets design"
-VERSION = 5
-_ON_ITS_LINE = 0.05  # heights, sideways, between a spurious trap and a constraint against it
 _NAMED = ("reserved", "electrodes")  # the parts of a layout that hold electrodes by name
 
 
-def save(design: Design, path: PathLike) -> None:
-    """Store a design with its layout, recipe, pattern and polygons, by custom as `*.trap`.
+def save(design: Design | OperatingPoint, path: PathLike, *, gap: float | None = None) -> None:
+    """Store a design with its layout, size, recipe, pattern and polygons, by custom as `*.trap`.
 
     If the write fails, a file already at `path` stays as it was.
+
+    Args:
+        design: a design, with any drive that it carries; or an `OperatingPoint`. Then its size,
+            ion, drive, bias, stray field, temperature and control electrodes are stored too, so
+            that `OperatingPoint(load(path))` is that point again.
+        path: where to write.
+        gap: that of its mask in layout units, which `export` then takes; by default its own.
 
     Raises:
         ValueError: if an electrode's field is written in Python, or the file would be too large.
     """
     with prefixed(f"cannot save {path}"):
-        layout = _layout_entry(checked_design(design).layout)
+        design = design_of(design)
+        gap = design.workings.mask_gap if gap is None else checked_gap(design, gap)
+        layout = _layout_entry(design.layout)
+        document = _design_entry(design) | {"layout": layout, "mask_gap": gap}
         with replacing(path) as scratch:
-            write_archive(scratch, _design_entry(design) | {"layout": layout})
+            write_archive(scratch, document)
+            with scratch.open("rb") as written, collecting():
+                read_design(written, "it again")  # what would not load is not kept
 
 
 def load(path: PathLike) -> Design:
     """A design that `save` stored, exactly as it was, without solving again.
+
+    It has its size, its mask's gap, and as `settings` any operating point that was saved with it.
 
     Raises:
         ValueError: if the file is cut, damaged, foreign, too large or from a newer version.
@@ -81,7 +102,7 @@ def read_design(file: Any, name: str) -> Design:
             )
         with zipfile.ZipFile(file) as archive:
             check_header(read_header(archive), FORMAT, VERSION)
-            return _design_from(read_document(archive))
+            return _design_from(migrated(read_document(archive)))
     except ValueError as error:
         raise ValueError(f"cannot load {name}: {error}") from None
     except (
@@ -93,6 +114,7 @@ def read_design(file: Any, name: str) -> Design:
         LookupError,
         TypeError,
         AttributeError,
+        ArithmeticError,
         RuntimeError,
     ) as error:
         raise ValueError(f"cannot load {name}: it is damaged ({error!r})") from None
@@ -138,7 +160,8 @@ def _design_entry(design: Design) -> dict[str, Any]:
         "notes": design.notes,
         "alternatives": [site_entries(each.sites) for each in design.alternatives],
         "radii": design.radii,
-        "settings": _settings(design.settings),
+        "settings": _settings_entry(design),
+        "drive": drive_entry(design.workings.drive),
         "recipe": design.workings.recipe and recipe_entry(design.workings.recipe),
         "rule": design.rule and asdict(design.rule),
         "deepening": design.deepening and asdict(design.deepening),
@@ -157,8 +180,11 @@ def _design_from(entry: dict[str, Any]) -> Design:
     metal = GivenMetal(electrodes["polygons"], electrodes["caveat"], electrodes["polished"])
     suppression = entry["suppression"] and _suppression_from(entry["suppression"])
     constraints, added_by = _constraints_from(entry["constraints"])
-    if entry["version"] < 4 and suppression:
-        added_by = _evidently_added(constraints, suppression, layout)
+    with prefixed("it is damaged"):
+        settings = _settings_from(entry["settings"], layout)
+        mask_gap = not_negative("its gap", entry["mask_gap"])
+        drive = drive_from(entry["drive"] if settings else None)
+    gaps = _gaps_from(entry, layout)
     design = Design(
         layout=layout,
         field=layout.field_of(metal.geometry) if basis is None else basis.field(pattern),
@@ -170,20 +196,20 @@ def _design_from(entry: dict[str, Any]) -> Design:
         constraints=constraints,
         notes=tuple(map(str, entry["notes"])),
         alternatives=tuple(
-            layout.with_sites(Site(**site) for site in sites)
-            for sites in entry.get("alternatives", ())
+            layout.with_sites(Site(**site) for site in sites) for sites in entry["alternatives"]
         ),
         radii=entry["radii"] and tuple(entry["radii"]),
-        settings=_settings(entry.get("settings")),
-        rule=_figures(Rule, entry.get("rule")),
-        deepening=_figures(Deepening, entry.get("deepening")),
+        settings=settings,
+        rule=_figures(Rule, entry["rule"]),
+        deepening=_figures(Deepening, entry["deepening"]),
         suppression=suppression,
-        workings=Workings(metal, basis, added_by=added_by, gaps=_gaps_from(entry, layout)),
+        workings=Workings(
+            metal, basis, added_by=added_by, gaps=gaps, mask_gap=mask_gap, drive=drive
+        ),
     )
     with prefixed("it is damaged"):
-        if entry["version"] < 5:
-            return made_by(design, earlier_recipe(design))
-        return made_by(design, entry["recipe"] and recipe_from(entry["recipe"], design))
+        recipe = recipe_from(entry["recipe"], design) if entry["recipe"] else evident_recipe(design)
+    return made_by(design, recipe)
 
 
 def _metal_entry(design: Design) -> dict[str, Any]:
@@ -200,7 +226,7 @@ def _gaps_entry(gaps: Gaps | None) -> dict[str, Any] | None:
 
 
 def _gaps_from(entry: dict[str, Any], layout: Layout) -> Gaps | None:
-    if not (gaps := entry.get("gaps")):
+    if not (gaps := entry["gaps"]):
         return None
     with prefixed("it is damaged"):
         rf, other = (checked_area(key, gaps[key]) for key in ("rf", "other"))
@@ -223,7 +249,7 @@ def _symmetry_from(entry: dict[str, Any]) -> Symmetry:
 def _basis_from(entry: dict[str, Any], layout: Layout) -> Basis:
     pattern = entry["pattern"]
     _, basis_type = KINDS[layout.kind]
-    if entry.get("symmetry"):
+    if entry["symmetry"]:
         symmetry = _symmetry_from(entry["symmetry"])
         basis = SymmetricPatches.restored(layout, pattern, entry["squares"], symmetry)
     else:
@@ -241,7 +267,7 @@ def _constraints_from(
     constraints = []
     added_by = {}
     for entry in entries:
-        refinement = entry.pop("added_by", None)
+        refinement = entry.pop("added_by")
         constraint = Constraint(**entry)
         constraints.append(constraint)
         if refinement is not None:
@@ -249,41 +275,6 @@ def _constraints_from(
                 one_of("refinement", refinement, get_args(Refinement))
             added_by[constraint] = refinement
     return tuple(constraints), added_by
-
-
-def _evidently_added(
-    constraints: tuple[Constraint, ...], report: Suppression, layout: Layout
-) -> dict[Constraint, Refinement]:
-    """Who added which constraint, for files before version 4, which do not say.
-
-    A constraint is the user's own unless the file speaks against that. Refinements add theirs at
-    the end, all one-sided, and a suppression begins on the vertical through a trap that it reports.
-    """
-    traps = np.reshape([trap.position for trap in (*report.removed, *report.remaining)], (-1, 3))
-
-    def may_be_added(constraint: Constraint) -> bool:
-        is_one_sided = None in (constraint.lower, constraint.upper)
-        return is_one_sided and constraint.derivative in ("x", "y", "z", "zz")
-
-    def may_guard(constraint: Constraint) -> bool:
-        excludes_zero = (constraint.lower or 0) > 0 or (constraint.upper or 0) < 0
-        return excludes_zero and constraint.derivative in ("z", "zz")
-
-    def is_over_a_trap(constraint: Constraint) -> bool:
-        sideways = shortest(traps - constraint.position, layout.cell)[:, :2]
-        return bool((np.linalg.norm(sideways, axis=1) < _ON_ITS_LINE * layout.sizes.min()).any())
-
-    first_added = len(constraints)
-    for index in reversed(range(len(constraints))):
-        constraint = constraints[index]
-        if not may_be_added(constraint):
-            break
-        if may_guard(constraint) and is_over_a_trap(constraint):
-            first_added = index
-    return {
-        constraint: "suppress_spurious" if may_guard(constraint) else "deepen"
-        for constraint in constraints[first_added:]
-    }
 
 
 def _suppression_entry(report: Suppression) -> dict[str, Any]:
@@ -308,18 +299,56 @@ def _suppression_from(entry: dict[str, Any]) -> Suppression:
 
 
 def _figures(report: type, entry: dict[str, Any] | None) -> Any:
-    """A report that is all numbers. Files of version 1 have none."""
+    """A report that is all numbers."""
     if not entry:
         return None
     figures = {key: None if value is None else finite(key, value) for key, value in entry.items()}
     return report(**figures)
 
 
-def _settings(entry: dict[str, Any] | None) -> dict[str, Any] | None:
-    """Checked, on their way in or out. Files before version 3 have none."""
+def _settings_entry(design: Design) -> dict[str, Any] | None:
+    """The unit is stored with the layout."""
+    if design.settings is None:
+        return None
+    entry = {name: value for name, value in design.settings.items() if name != "unit"}
+    if "static" in entry:
+        entry["static"] = [_control_entry(control, design.layout) for control in entry["static"]]
+    return entry
+
+
+def _settings_from(entry: dict[str, Any] | None, layout: Layout) -> dict[str, Any] | None:
     if entry is None:
         return None
-    return {key: str(entry[key]) if key == "ion" else finite(key, entry[key]) for key in SETTINGS}
+    settings: dict[str, Any] = {
+        "ion": str(entry["ion"]),
+        "voltage": positive("voltage", entry["voltage"]),
+        "frequency": positive("frequency", entry["frequency"]),
+        "unit": positive("unit", layout.unit),  # type: ignore[arg-type]
+        "bias": finite("bias", entry["bias"]),
+    }
+    if "static" in entry:
+        settings["static"] = tuple(_control_from(each, layout) for each in entry["static"])
+    if "stray" in entry:
+        settings["stray"] = stray_fields(entry["stray"], len(layout.sites)).tolist()
+    if "temperature" in entry:
+        settings["temperature"] = positive("temperature", entry["temperature"])
+    if "images" in entry:
+        settings["images"] = bool(entry["images"])
+    return settings
+
+
+def _control_entry(control: Control, layout: Layout) -> dict[str, Any]:
+    """A grid that the layout has is not stored twice."""
+    volts = {"volts": control.volts}
+    for name, field in layout.given.items():
+        if field is control.electrode:
+            return {"name": control.name, "of_layout": name} | volts
+    return _electrode_entry(control.name, control.electrode) | volts
+
+
+def _control_from(entry: dict[str, Any], layout: Layout) -> Control:
+    electrode = layout.given[entry["of_layout"]] if "of_layout" in entry else _electrode_from(entry)
+    return Control(str(entry["name"]), electrode, finite("volts", entry["volts"]))
 
 
 def _trap_from(entry: dict[str, Any]) -> Trap:
@@ -332,7 +361,7 @@ def _layout_entry(layout: Layout) -> dict[str, Any]:
     entry = layout.stored()
     for key in entry.keys() & _NAMED:
         entry[key] = [_electrode_entry(*item) for item in entry[key].items()]
-    return {"kind": layout.kind, "sites": site_entries(layout.sites)} | entry
+    return {"kind": layout.kind, "sites": site_entries(layout.sites), "unit": layout.unit} | entry
 
 
 def _electrode_entry(name: str, electrode: Any) -> dict[str, Any]:
@@ -357,7 +386,8 @@ def _layout_from(entry: dict[str, Any]) -> Layout:
     for key in entry.keys() & _NAMED:
         entry[key] = {item["name"]: _electrode_from(item) for item in entry[key]}
     layout_type, _ = KINDS[entry["kind"]]
-    return layout_type.restored([Site(**site) for site in entry["sites"]], entry)
+    layout = layout_type.restored([Site(**site) for site in entry["sites"]], entry)
+    return layout.changed(unit=None if entry["unit"] is None else positive("unit", entry["unit"]))
 
 
 def _electrode_from(entry: dict[str, Any]) -> Geometry | GridField:

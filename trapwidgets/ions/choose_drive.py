@@ -1,6 +1,5 @@
 """A drive that holds the ions."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -9,13 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from trapwidgets.checks import Array, finite_array, positive
+from trapwidgets.checks import Array, finite_array, is_switch, positive, without_none
 from trapwidgets.curvature import has_null, principal_curvatures
 from trapwidgets.design import Design, checked_design, site_hessians
 from trapwidgets.ions.drive import Drive
-from trapwidgets.ions.operating_point import OperatingPoint
+from trapwidgets.ions.operating_point import OperatingPoint, conditions_of
 from trapwidgets.ions.problems import USUAL_Q
-from trapwidgets.ions.species import mass_and_charge
+from trapwidgets.ions.species import mass_and_charge, name_of
 from trapwidgets.layouts.site import Site
 from trapwidgets.progress import tick, working_on
 from trapwidgets.solve.optimize import optimize
@@ -39,12 +38,12 @@ _LOWER = (0.85, 0.7, 0.55, 0.4, 0.25)  # the same for heights
 def choose_drive(
     design: Design,
     ion: str | None = None,
-    unit: float = 100e-6,
+    unit: float | None = None,
     max_voltage: float = 100,
     *,
     frequencies: tuple[float, float] | None = None,
     bias: bool = False,
-    static: Any = (),
+    static: Any = None,
     **options: Any,
 ) -> OperatingPoint:
     """The operating point with the largest `usable_depth` at which all sites hold their ions.
@@ -53,7 +52,8 @@ def choose_drive(
     0.3, or less where that makes the usable depth larger or the limits ask for it.
 
     Args:
-        design, ion, unit: as for `OperatingPoint`.
+        design, ion, unit: as for `OperatingPoint`. Without an ion, the design's `settings` give
+            it, and with it any static voltages, stray field and temperature.
         max_voltage: the largest rf amplitude, in volts.
         frequencies: the lowest and the highest drive frequency, in hertz.
         bias: also choose the bias that makes the shallowest site deepest, while it leaves
@@ -64,7 +64,7 @@ def choose_drive(
     Raises:
         ValueError: if no such drive holds the ions. It says what size, voltage or height would.
     """
-    if not isinstance(bias, bool | np.bool_):
+    if not is_switch(bias):
         raise ValueError(f"bias says whether to choose one, and is True or False; got {bias!r}")
     if taken := options.keys() & {"voltage", "frequency"}:
         raise ValueError(f"the {taken.pop()} is chosen: limit it by max_voltage and frequencies")
@@ -76,15 +76,26 @@ def choose_drive(
         span = low, high
     if not has_null(checked_design(design)).all():
         raise ValueError(f"no drive holds the ions. {' '.join(design.notes)}")
-    search = DriveSearch.checked(design, ion, unit, max_voltage, bool(bias))
-    search = replace(search, frequencies=span, options=options | {"static": static})
+    unit = design.layout.metres(unit)
+    mass = options.pop("mass", None)
+    charge = options.pop("charge", None)
+    options = without_none(static=static, **options)
+    if ion is None and mass is None and design.settings:
+        ion = design.settings["ion"]
+        options = conditions_of(design) | options
+    ion = name_of(ion, mass, charge)
+    max_voltage = positive("max_voltage", max_voltage)
+    search = DriveSearch(design, ion, unit, max_voltage, bool(bias), span, options)
     point = search.best()
     if point.holds.all():
         return point
     cure = search.cure(point)
+    failures = " ".join(
+        problem.finding if problem.wants_a_drive else str(problem) for problem in point.failures
+    )
     raise ValueError(
         f"no drive within the limits holds the ions. The deepest is {quantity(point.voltage, 'V')} "
-        f"at {quantity(point.frequency, 'Hz')}. {_without_advice(point)}"
+        f"at {quantity(point.frequency, 'Hz')}. {failures}"
         + (NO_CURE if cure is None else f" They would hold with {cure.text}.")
     )
 
@@ -104,19 +115,13 @@ class DriveSearch:
     """The arguments of `choose_drive`, and the search itself. A `bias` in volts is held."""
 
     design: Design
-    ion: str | None
+    ion: str
     unit: float
     max_voltage: float
     bias: bool | float
     frequencies: tuple[float, float] = (0, np.inf)
     options: dict[str, Any] = field(default_factory=dict)
     q: float | None = None  # in place of the one that is deepest
-
-    @classmethod
-    def checked(
-        cls, design: Design, ion: str | None, unit: float, max_voltage: float, bias: bool | float
-    ) -> Self:
-        return cls(design, ion, positive("unit", unit), positive("max_voltage", max_voltage), bias)
 
     def _at(self, voltage: float, frequency: float, bias: float = 0) -> OperatingPoint:
         return OperatingPoint(
@@ -129,9 +134,7 @@ class DriveSearch:
         design = self.design
         if not has_null(design).any():
             raise ValueError(f"no drive can be chosen without an rf null. {' '.join(design.notes)}")
-        mass, charge = mass_and_charge(
-            self.ion, self.options.get("mass"), self.options.get("charge")
-        )
+        mass, charge = mass_and_charge(self.ion, None, None)
         drive = Drive.of(mass, charge, self.max_voltage, frequency=1, unit=self.unit)
         curvatures = principal_curvatures(site_hessians(design)[has_null(design)])
         return float(curvatures.max()) * drive.q_per_curvature
@@ -261,12 +264,6 @@ class DriveSearch:
             voltage = factor * self.max_voltage
             cure = Cure(f"max_voltage={voltage:g}", max_voltage=voltage)
             yield cure, replace(plain, max_voltage=voltage)
-
-
-def _without_advice(point: OperatingPoint) -> str:
-    """Its problems, without the sentences that point to the search that has just failed."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", " ".join(point.problems))
-    return " ".join(sentence for sentence in sentences if "choose_drive" not in sentence)
 
 
 def _usable_depth(point: OperatingPoint) -> float:

@@ -190,7 +190,7 @@ def compensate(
         cancelled=cancelled,
         secular=secular,
         shift=secular - point.secular,
-        beneath=point.voltages,
+        beneath=point.controls,
         uncertainty=uncertainty,
     )
 

@@ -1,6 +1,6 @@
 """A design in the laboratory: hertz, electronvolts and metres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,20 +8,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trapwidgets.cautions import caution
-from trapwidgets.checks import Array, finite, finite_array, positive, whole
-from trapwidgets.design import Design, checked_design
+from trapwidgets.checks import Array, finite, finite_array, is_switch, positive, whole, without_none
+from trapwidgets.design import Design, checked_design, sized
 from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.drive import Drive
 from trapwidgets.ions.equilibrium import Ions
 from trapwidgets.ions.mathieu import Q_LIMIT
 from trapwidgets.ions.motion import MAX_PLACES, Trajectory, launched, steps_in
-from trapwidgets.ions.problems import problems_of
-from trapwidgets.ions.species import mass_and_charge
+from trapwidgets.ions.problems import Problem, problems_of
+from trapwidgets.ions.species import mass_and_charge, name_of
 from trapwidgets.ions.statics import confinement_of, static_voltages, stray_fields
 from trapwidgets.ions.summary import operating_text
 from trapwidgets.ions.traps import Traps
 from trapwidgets.ions.verdict import Verdict
 from trapwidgets.wording import counted
+
+CONDITIONS = ("static", "stray", "temperature", "images")  # a point's settings beside its drive
+_USUAL: dict[str, Any] = {
+    "bias": 0,
+    "static": (),
+    "stray": None,
+    "temperature": 1e-3,
+    "images": True,
+}
 
 
 @dataclass(frozen=True)
@@ -40,51 +49,96 @@ class DriveWindow:
 class OperatingPoint(Traps):
     """A design with an ion and a drive. It has the attributes of `Traps` for the M sites.
 
+    A design that was saved with a point, or that comes from a widget or a search, has `settings`.
+    They stand in for each argument that is left out, so `OperatingPoint(design)` is that point
+    again. A call that gives the ion, the voltage and the frequency takes none of them.
+
     Args:
         design: any design.
-        ion: like "9Be+" (the default), "171Yb+", "Yb-171" or "40Ca2+".
+        ion: like "9Be+", "171Yb+", "Yb-171" or "40Ca2+".
         voltage: the rf amplitude U_rf in volts.
         frequency: the drive frequency Ω/2π in hertz.
-        unit: the layout's unit of length in metres.
+        unit: the layout's unit of length in metres; by default the layout's own.
         mass, charge: in atomic mass units and elementary charges, in place of `ion`.
-        images: include image charges in `forces`. They are known only for electrodes in a plane.
-        bias: a static voltage on the rf metal, in volts.
+        images: whether `forces` include image charges, as by default. They are known only for
+            electrodes in a plane.
+        bias: a static voltage on the rf metal, in volts; by default 0.
         static: a list of (electrode, volts), or a `Compensation`. Each electrode is as an
             `ElectrodeSet` takes it, or the name of one that the layout has.
             Voltages on the same electrode add up.
         stray: an electric field in V/m, of shape (3,) or (M, 3), which is uniform around each ion.
-        temperature: the ions' temperature in kelvin, for `holds`.
+        temperature: the ions' temperature in kelvin, for `holds`; by default 1 mK.
+
+    Raises:
+        ValueError: if there is no size, no ion or no drive. None of them has a default.
     """
 
     def __init__(
         self,
         design: Design,
         ion: str | None = None,
-        voltage: float = 50,
-        frequency: float = 200e6,
-        unit: float = 100e-6,
+        voltage: float | None = None,
+        frequency: float | None = None,
+        unit: float | None = None,
         *,
         mass: float | None = None,
         charge: float | None = None,
-        images: bool = True,
-        bias: float = 0,
-        static: Any = (),
+        images: bool | None = None,
+        bias: float | None = None,
+        static: Any = None,
         stray: Any = None,
-        temperature: float = 1e-3,
+        temperature: float | None = None,
     ) -> None:
-        self.mass, self.charge = mass_and_charge(ion, mass, charge)
-        self.voltage = positive("voltage", voltage)
-        self.frequency = positive("frequency", frequency)
-        self.unit = positive("unit", unit)
+        self.unit = checked_design(design).layout.metres(unit)
+        given = without_none(
+            ion=None if ion is None and mass is None else name_of(ion, mass, charge),
+            voltage=voltage,
+            frequency=frequency,
+            images=images,
+            bias=bias,
+            static=static,
+            stray=stray,
+            temperature=temperature,
+        )
+        is_its_own = given.keys() >= {"ion", "voltage", "frequency"}
+        stored = {} if is_its_own else design.settings or {}
+        settings = _USUAL | stored | given
+
+        self.ion = name_of(settings.get("ion"), None, charge)
+        self.mass, self.charge = mass_and_charge(self.ion, None, None)
+        if not settings.keys() >= {"voltage", "frequency"}:
+            raise ValueError(
+                "the drive needs a voltage and a frequency, as in voltage=100, frequency=50e6. "
+                "To have them chosen, use choose_drive."
+            )
+        self.voltage = positive("voltage", settings["voltage"])
+        self.frequency = positive("frequency", settings["frequency"])
         drive = Drive.of(self.mass, self.charge, self.voltage, self.frequency, self.unit)
-        self.images = bool(images)
-        self.bias = finite("bias", bias)
-        self.temperature = positive("temperature", temperature)
-        self.voltages = static_voltages(checked_design(design), static)
-        self.stray = stray_fields(stray, len(design.layout.sites))
+        self.images = bool(settings["images"])
+        self.bias = _checked_bias(settings["bias"])
+        self.temperature = positive("temperature", settings["temperature"])
+        self.controls, self.voltages = static_voltages(design, settings["static"])
+        self.stray = stray_fields(settings["stray"], len(design.layout.sites))
         confinement = confinement_of(design, drive, self.bias, self.voltages, self.stray)
         super().__init__(confinement, drive, confinement.positions, confinement.numbers)
         self._warn_of_wrong_units()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make this point of its design, without the usual `CONDITIONS`."""
+        settings = {
+            "ion": self.ion,
+            "voltage": self.voltage,
+            "frequency": self.frequency,
+            "unit": self.unit,
+            "bias": self.bias,
+            "static": self.controls,
+            "stray": self.stray.tolist() if self.stray.any() else None,
+            "temperature": self.temperature,
+            "images": self.images,
+        }
+        usual = [name for name in CONDITIONS if settings[name] == _USUAL[name]]
+        return {name: value for name, value in settings.items() if name not in usual}
 
     def _warn_of_wrong_units(self) -> None:
         """Megahertz with micrometres cancel in q, and leave figures that look right."""
@@ -121,9 +175,13 @@ class OperatingPoint(Traps):
         return self.verdict.holds
 
     @cached_property
+    def failures(self) -> tuple[Problem, ...]:
+        return problems_of(self)
+
+    @property
     def problems(self) -> tuple[str, ...]:
         """What fails, by how much, and what would help; empty if all sites hold."""
-        return problems_of(self)
+        return tuple(map(str, self.failures))
 
     @cached_property
     def spurious(self) -> Traps:
@@ -229,3 +287,27 @@ class OperatingPoint(Traps):
         from trapwidgets.views.points import operating_table
 
         return operating_table(self)
+
+
+def _checked_bias(bias: Any) -> float:
+    if is_switch(bias) and bias:
+        raise ValueError(
+            "bias is a voltage here, and True is none. To have it chosen, use "
+            "choose_drive(design, ion, bias=True)."
+        )
+    return finite("bias", bias)
+
+
+def conditions_of(design: Design) -> dict[str, Any]:
+    """Those of the `CONDITIONS` that its settings have."""
+    return {name: value for name, value in (design.settings or {}).items() if name in CONDITIONS}
+
+
+def design_of(subject: Design | OperatingPoint) -> Design:
+    """A design as it is; or that of a point, with the point's size and settings."""
+    if not isinstance(subject, OperatingPoint):
+        return checked_design(subject)
+    if subject.design.settings == subject.settings:
+        return subject.design
+    design = sized(subject.design, subject.unit)
+    return replace(design, settings=subject.settings, workings=replace(design.workings, drive={}))

@@ -16,6 +16,17 @@ _SPELLINGS = (
     re.compile(r"(?P<element>[a-z]+)(?P<number>)" + _CHARGE),  # Be+
     re.compile(r"(?P<element>[a-z]+)[\s-]*(?P<number>\d+)" + _CHARGE),  # Yb-171, Ca40++
 )
+_NUMBER = r"[+-]?\d+\.?\d*(?:e[+-]?\d+)?"
+_BY_NUMBERS = re.compile(rf"(?P<mass>{_NUMBER}) ?u,? ?(?P<charge>{_NUMBER}) ?e")  # 27.99 u, 1 e
+
+NO_ION = 'no ion is given: name one, as in ion="9Be+"'
+
+
+def name_of(ion: str | None, mass: float | None, charge: float | None) -> str:
+    """One text that stands for all three, such as "9Be+" or "27.99 u, 1.0 e"."""
+    if ion is not None and mass is None and charge is None:
+        return str(ion)
+    return "{!r} u, {!r} e".format(*map(float, mass_and_charge(ion, mass, charge)))
 
 
 def mass_and_charge(
@@ -26,8 +37,12 @@ def mass_and_charge(
         raise ValueError("charge must not be zero: an rf trap holds only ions")
     if charge is not None and abs(charge) < 1e-6:
         raise ValueError(f"charge is in elementary charges, not coulombs; got {charge:g}")
+    if ion is None and mass is None:
+        raise ValueError(NO_ION)
     if mass is None:
-        return _parsed("9Be+" if ion is None else ion, charge)
+        if numbers := _BY_NUMBERS.fullmatch(str(ion).strip()):
+            return mass_and_charge(None, float(numbers["mass"]), charge or float(numbers["charge"]))
+        return _parsed(str(ion), charge)
     if ion is not None:
         raise ValueError("give either an ion or a mass, not both")
     if positive("mass", mass) < 1e-6:

@@ -1,7 +1,8 @@
 """Static voltages, and the electrodes that carry them."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Container, Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,15 @@ from trapwidgets.traps.static_confinement import StaticConfinement
 from trapwidgets.wording import counted
 
 Voltages = tuple[tuple[float, Field], ...]
+
+
+@dataclass(frozen=True)
+class Control:
+    """A static electrode of an operating point: its polygon in layout units, or else its field."""
+
+    name: str
+    electrode: Geometry | Field
+    volts: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +60,7 @@ class Compensation:
     cancelled: bool
     secular: Array
     shift: Array
-    beneath: Voltages = ()
+    beneath: tuple[Control, ...] = ()
     uncertainty: float = 0.0
 
     def __add__(self, other: "Compensation | Iterable[Any]") -> list[Any]:
@@ -127,33 +137,69 @@ def _entries(static: Any) -> list[Any]:
     return list(static) if isinstance(static, Iterable) else [static]
 
 
-def static_voltages(design: Design, static: Any) -> Voltages:
-    """The volts and the field of each electrode, from what `OperatingPoint` takes."""
-    pairs: list[Any] = []
-    beneath: dict[int, Voltages] = {}  # two compensations for one point bring its voltages once
-    for entry in _entries(static):
-        if isinstance(entry, Compensation):
-            pairs += [(entry.electrodes[name], volts) for name, volts in entry.voltages.items()]
-            beneath[id(entry.beneath)] = entry.beneath
-        elif isinstance(entry, tuple | list) and len(entry) == 2:
-            pairs.append(entry)
-        else:
-            raise ValueError(f"static must be a list of (electrode, volts), got {static!r:.200}")
-
+def static_voltages(design: Design, static: Any) -> tuple[tuple[Control, ...], Voltages]:
+    """Each electrode, and its volts and field, from what `OperatingPoint` takes."""
+    brought, new = _sorted_out(static)
     own = own_electrodes(design.layout)
     names: dict[Hashable, str] = {}
     electrodes: dict[str, Any] = {}
     totals: dict[str, float] = {}
-    for index, (electrode, volts) in enumerate(pairs):
-        name = electrode if isinstance(electrode, str) else f"static {index}"
+    for name, electrode, volts in new:
         with prefixed("static"):
-            name = names.setdefault(_identity(_looked_up(electrode, own)), name)
+            electrode = _looked_up(electrode, own)
+        if _identity(electrode) not in names:
+            names[_identity(electrode)] = unused_name(name, electrodes)
+        name = names[_identity(electrode)]
         electrodes.setdefault(name, electrode)
         totals[name] = totals.get(name, 0) + finite(f"the voltage of {name!r}", volts)
+
     with prefixed("static"):
         fields = fields_of(design, electrodes)
-    brought = [pair for voltages in beneath.values() for pair in voltages]
-    return *brought, *((totals[name], field) for name, field in fields.items())
+        # Those of an earlier point were checked then, and may lie under the new ones.
+        earlier = [fields_of(design, {each.name: each.electrode})[each.name] for each in brought]
+    controls = brought + [
+        Control(name, item if isinstance(item, Geometry) else fields[name], totals[name])
+        for name, item in electrodes.items()
+    ]
+    volts = [control.volts for control in controls]
+    return tuple(controls), tuple(zip(volts, [*earlier, *fields.values()], strict=True))
+
+
+def _sorted_out(static: Any) -> tuple[list[Control], list[tuple[str, Any, Any]]]:
+    """The controls that come from earlier points, and each other name, electrode and voltage."""
+    brought: list[Control] = []
+    new: list[tuple[str, Any, Any]] = []
+    beneath = {}  # two compensations for one point bring its controls once
+    for entry in _entries(static):
+        if isinstance(entry, Control):
+            brought.append(entry)
+        elif isinstance(entry, Compensation):
+            new += [(name, entry.electrodes[name], v) for name, v in entry.voltages.items()]
+            beneath[id(entry.beneath)] = entry.beneath
+        elif isinstance(entry, tuple | list) and len(entry) == 2:
+            electrode, volts = entry
+            name = electrode if isinstance(electrode, str) else f"static {len(new)}"
+            new.append((name, electrode, volts))
+        else:
+            raise ValueError(f"static must be a list of (electrode, volts), got {static!r:.200}")
+    return brought + [control for controls in beneath.values() for control in controls], new
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """`name`, or if that is taken, with the first number that makes it new."""
+    numbered = (f"{name} ({number})" for number in count(2))
+    return next(each for each in chain([name], numbered) if each not in taken)
+
+
+def polygons_of(controls: Iterable[Control]) -> dict[str, Geometry]:
+    """Those of the controls that have one, each once, by name."""
+    polygons: dict[str, Geometry] = {}
+    seen = set()
+    for control in controls:
+        if isinstance(control.electrode, Geometry) and _identity(control.electrode) not in seen:
+            seen.add(_identity(control.electrode))
+            polygons[unused_name(control.name, polygons)] = control.electrode
+    return polygons
 
 
 def _identity(electrode: Any) -> Hashable:

@@ -16,10 +16,12 @@ from trapwidgets.wording import counted, number, percent, point_text, quantity, 
 if TYPE_CHECKING:
     from trapwidgets.ions.operating_point import OperatingPoint
 
+LOADING_DEPTH = 0.01  # eV
+LOADING_BARRIER = 1e-3  # eV: over a lower one, an ion leaves its site before it is cooled
+
 _SMALLER = 0.99  # of a depth: what is lower is another pass
 _ADIABATIC_Q = 0.4
 _RESONANT_Q = 0.5
-_LOADING = 0.01  # eV
 _NAMED = 4  # spurious traps
 _MOVED = 0.1  # heights
 _NIL = 1e-6  # of a trap's highest frequency
@@ -31,6 +33,11 @@ def operating_text(point: OperatingPoint) -> str:
     """All of it, with a line for each site."""
     sites = [f"site {site}: {_site_text(point, site)}" for site in range(len(point))]
     remarks = [*_spurious_that_hold(point), *_hard_to_load(point), *caveats(point)]
+    if is_heated(point).any():
+        remarks.append(
+            "The rf heats an ion before it gets over the adiabatic depth. The usable depth allows "
+            "for that, and is good to a factor of 2.5."
+        )
     lines = [*point.problems, _settings_text(point), *sites, *remarks]
     return "\n".join(lines)
 
@@ -39,6 +46,11 @@ def good_news(point: OperatingPoint) -> str:
     """The verdict on a point without problems: how high its ions are, and how deep their traps."""
     verdict = f"{_headline(point)}{_heights(point)}."
     return " ".join([verdict, _margin(point), *_hard_to_load(point)])
+
+
+def can_be_loaded(point: OperatingPoint) -> bool:
+    is_deep = (point.usable_depth >= LOADING_DEPTH) & (point.barrier >= LOADING_BARRIER)
+    return bool((point.holds & is_deep).all())
 
 
 def is_heated(traps: Traps) -> Array:
@@ -156,14 +168,11 @@ def _heights(point: OperatingPoint) -> str:
 
 
 def _margin(point: OperatingPoint) -> str:
-    """The depth of the shallowest site, and any lower barrier."""
+    """The usable depth of the shallowest site, and any lower barrier."""
     site = int(point.usable_depth.argmin())
     depth = point.usable_depth[site]
     if is_heated(point)[site]:
-        text = (
-            f"The usable depth is about {quantity(depth, 'eV', 2)} (without the rf's heating, "
-            f"{quantity(point.depth[site], 'eV')})"
-        )
+        text = f"The depth is about {quantity(depth, 'eV', 2)}"
     else:
         text = f"The depth is {at_least(point, site)}{quantity(depth, 'eV')}"
     if point.barrier.min() < _SMALLER * depth:
@@ -173,12 +182,16 @@ def _margin(point: OperatingPoint) -> str:
 
 def _hard_to_load(point: OperatingPoint) -> list[str]:
     """The verdict is on a cooled ion, and must not be taken to promise more."""
-    if not point.holds.all():
+    if can_be_loaded(point) or not point.holds.all():
         return []
-    shallow = np.flatnonzero(point.usable_depth < _LOADING).tolist()
-    if all(at_least(point, site) for site in shallow):
+    shallow = np.flatnonzero(point.usable_depth < LOADING_DEPTH).tolist()
+    if not shallow:
+        needed = f"a barrier of {quantity(LOADING_BARRIER, 'eV')}"
+    elif all(at_least(point, site) for site in shallow):
         return []
-    return ["That keeps a cooled ion, but loading takes tens of meV."]
+    else:
+        needed = f"a depth of {quantity(LOADING_DEPTH, 'eV')} or more"
+    return [f"That keeps only a cooled ion: loading takes {needed}."]
 
 
 def caveats(point: OperatingPoint) -> list[str]:
@@ -204,11 +217,6 @@ def caveats(point: OperatingPoint) -> list[str]:
     for site in np.flatnonzero(moves > _MOVED * point.design.layout.sizes):
         place = point_text(point.positions[site])
         sentences.append(f"The static fields move site {site} to {place}.")
-    if is_heated(point).any():
-        sentences.append(
-            "The rf heats an ion before it gets over the adiabatic depth. The usable depth allows "
-            "for that, and is good to a factor of 2.5."
-        )
     sentences += _far_from_harmonic(point)
     if point.confinement.lines.any():
         sentences.append("Without axial confinement, the depth is the radial one.")
@@ -217,7 +225,7 @@ def caveats(point: OperatingPoint) -> list[str]:
             "Above q = 0.4 the exact frequencies are over 3 % higher than these adiabatic ones."
         )
     if (point.q[point.stable] > _RESONANT_Q).any():
-        sentences.append("Above q = 0.5, resonances can eject an ion far below the usable depth.")
+        sentences.append("Above q = 0.5, resonances can eject an ion far below its depth.")
     return sentences
 
 

@@ -18,6 +18,7 @@ from trapwidgets.fields.edges import outline_edges
 from trapwidgets.fields.planar import PlanarField
 from trapwidgets.geometry import joined, named_areas, overlapping, without, wrapped
 from trapwidgets.layouts.site import Site
+from trapwidgets.layouts.size import NO_SIZE, checked_unit
 
 MAX_SITES = 1_000
 SAME_PLACE = 1e-6  # heights by which a site may miss the image of another, and still be that
@@ -30,6 +31,7 @@ class Layout(ABC):
     Attributes:
         sites: the M wanted traps.
         cover: the height of a grounded plane above them, or None.
+        unit: the metres that its number 1 stands for; None if it has no size.
         cell: for a lattice, the two vectors (rows) on which patches are laid; else None.
 
     These, `positions` and `reserved` are public. The other members are the questions that the
@@ -38,6 +40,7 @@ class Layout(ABC):
 
     sites: tuple[Site, ...]
     cover: float | None
+    unit: float | None = None
     cell: Array | None
     kind: ClassVar[str]  # its name in saved designs
     region: Geometry  # in which rf is allowed, but for the reserved metal
@@ -77,6 +80,23 @@ class Layout(ABC):
 
     def _set(self, **attributes: Any) -> None:
         vars(self).update(attributes)
+
+    def _set_unit(self, unit: float | None) -> None:
+        if unit is not None:
+            self._set(unit=checked_unit(unit, self.sizes.min()))
+
+    def metres(self, unit: float | None = None) -> float:
+        """The metres in a layout unit: `unit` if that is given, and else the layout's own."""
+        if unit is not None:
+            return positive("unit", unit)
+        if self.unit is None:
+            raise ValueError(NO_SIZE)
+        return self.unit
+
+    @property
+    def _unit_text(self) -> str:
+        """The end of its `repr`."""
+        return "" if self.unit is None else f", unit={self.unit:g}"
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
@@ -161,7 +181,7 @@ class Layout(ABC):
 
     @abstractmethod
     def stored(self) -> dict[str, Any]:
-        """What a saved design holds of it besides `kind` and `sites`."""
+        """What a saved design holds of it besides `kind`, `sites` and `unit`."""
 
     @classmethod
     @abstractmethod
@@ -175,7 +195,7 @@ class Layout(ABC):
 
     def with_sites(self, sites: Iterable[Site], **metal: Any) -> Self:
         """For other sites, which are checked, and with any other `metal` than that `stored`."""
-        return self.restored(list(sites), self.stored() | metal)
+        return self.restored(list(sites), self.stored() | metal).changed(unit=self.unit)
 
     def with_signs(self, signs: Array) -> Self:
         if (signs > 0).all():

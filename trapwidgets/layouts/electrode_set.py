@@ -43,6 +43,7 @@ class ElectrodeSet(Layout):
             half of `distance` around the sites; without one, about half the way to the
             electrodes, judged by their fields.
         cover: the height of a grounded plane above the sites, if all electrodes are polygons.
+        unit: the layout unit in metres. Files that state their unit of length are converted to it.
     """
 
     kind = "electrode set"
@@ -61,6 +62,7 @@ class ElectrodeSet(Layout):
         distance: float | None = None,
         bounds: ArrayLike | None = None,
         cover: float | None = None,
+        unit: float | None = None,
     ) -> None:
         _check_names(electrodes)
         flat = {name: item for name, item in electrodes.items() if isinstance(item, Geometry)}
@@ -70,6 +72,7 @@ class ElectrodeSet(Layout):
             planar=len(flat) == len(electrodes),
             has_plane=bool(flat),
             distance=None if distance is None else positive("distance", distance),
+            unit=None if unit is None else positive("unit", unit),
         )
         if cover is not None and not self.planar:
             other = next(name for name in electrodes if name not in flat)
@@ -89,6 +92,7 @@ class ElectrodeSet(Layout):
             self.check_point(f"site {index}", position)
 
         self._set(_spans=self._measured_spans())
+        self._set_unit(unit)
         for name, field in self.given.items():
             if isinstance(field, ForeignField):  # its differences can now take the right step
                 self.given[name] = ForeignField(field.source, self.sizes.min())
@@ -121,7 +125,7 @@ class ElectrodeSet(Layout):
         if isinstance(item, Field):
             return item
         if is_grid(item):
-            return read_grid(name, item)
+            return read_grid(name, item, self.unit)
         if all(callable(getattr(item, key, None)) for key in ("potential", "gradient", "hessian")):
             return ForeignField(item, self.lengths.min())
         raise ValueError(
@@ -200,7 +204,7 @@ class ElectrodeSet(Layout):
             entry["electrodes"],
             distance=entry["distance"],
             bounds=entry["bounds"],
-            cover=entry.get("cover"),  # files of version 1 have none
+            cover=entry["cover"],
         )
 
     def with_reserved(self, reserved: Any) -> Self:
@@ -211,7 +215,8 @@ class ElectrodeSet(Layout):
     def __repr__(self) -> str:
         cover = "" if self.cover is None else f", cover={self.cover:g}"
         sites = counted(len(self.sites), "site")
-        return f"ElectrodeSet({sites}, {counted(len(self.given), 'electrode')}{cover})"
+        electrodes = counted(len(self.given), "electrode")
+        return f"ElectrodeSet({sites}, {electrodes}{cover}{self._unit_text})"
 
 
 def _check_names(electrodes: Any) -> None:
@@ -231,7 +236,7 @@ def control_field(layout: Layout, name: str, item: Any) -> Field:
     A grid is not judged alone: a far pad's may be mostly rounding, and yet do no harm.
     """
     if is_grid(item):
-        item = read_grid(name, item)
+        item = read_grid(name, item, layout.unit)
     if not isinstance(item, GridField):
         return ElectrodeSet(layout.sites, {name: item}).given[name]
     for index, position in enumerate(layout.positions):

@@ -16,6 +16,7 @@ from trapwidgets.layouts.base import MAX_SITES, Layout
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.layouts.presets import trap_shape
 from trapwidgets.layouts.site import Site
+from trapwidgets.layouts.size import refuse_metres
 from trapwidgets.wording import counted
 
 ARRANGEMENTS = ("polygon", "chain", "square", "triangular", "honeycomb", "kagome")
@@ -36,6 +37,7 @@ class FiniteArray(Layout):
             as control electrodes.
         fixed_rf: shapely polygons that are always at rf, such as a lead, within the region
             or beyond it. The optimum allows for their field, and its `electrodes` include them.
+        unit: the layout unit in metres, such as 1e-6. Only ions and masks need it.
 
     The arrangements `chain`, `polygon` and `piece` pass on all but `sites`.
     """
@@ -50,6 +52,7 @@ class FiniteArray(Layout):
         cover: float | None = None,
         reserved: Any = None,
         fixed_rf: Any = None,
+        unit: float | None = None,
     ) -> None:
         super().__init__(sites, cover=cover, reserved=reserved)
         feet = self.positions[:, :2]
@@ -67,6 +70,7 @@ class FiniteArray(Layout):
                 f"the region and the sites span {extent:.3g} times the lowest height, beyond "
                 f"the limit of {MAX_EXTENT:,}. Are they in the same unit of length?"
             )
+        self._set_unit(unit)
 
     @classmethod
     def chain(
@@ -84,6 +88,7 @@ class FiniteArray(Layout):
         spacing = positive("spacing", spacing)
         curvature = trap_shape(ratio, tilt)
         height = positive("height", height)
+        refuse_metres("spacing", spacing, height)
         return cls([Site((spacing * step, 0, height), curvature) for step in steps], **options)
 
     @classmethod
@@ -104,6 +109,7 @@ class FiniteArray(Layout):
         angles = 2 * np.pi * np.arange(whole("count", count, 1, MAX_SITES)) / count
         spacing = positive("spacing", spacing)
         height = positive("height", height)
+        refuse_metres("spacing", spacing, height)
         radius = spacing / (2 * np.sin(np.pi / count)) if count > 1 else 0
         sites = [
             Site(
@@ -119,6 +125,7 @@ class FiniteArray(Layout):
         """The most compact `count` sites of a lattice, with all lengths times `spacing`.
 
         The sites stay where the lattice has them, and are listed from the centre outward.
+        Unless it is given a `unit`, the piece has the lattice's real size, if that has one.
         """
         if not isinstance(lattice, Lattice):
             raise ValueError(f"lattice must be a Lattice, such as a preset, got {lattice!r}")
@@ -129,6 +136,8 @@ class FiniteArray(Layout):
         ]
         if lattice.cover is not None:
             options.setdefault("cover", spacing * lattice.cover)
+        if lattice.unit is not None and options.get("unit") is None:
+            options["unit"] = lattice.unit / spacing
         return cls(sites, **options)
 
     def stored(self) -> dict[str, Any]:
@@ -147,7 +156,8 @@ class FiniteArray(Layout):
         cover = "" if self.cover is None else f", cover={self.cover:g}"
         sites = counted(len(self.sites), "site")
         fixed = "" if self.fixed_rf.is_empty else ", with fixed rf"
-        return f"FiniteArray({sites}, region of area {self.region.area:.4g}{cover}{fixed})"
+        region = f"region of area {self.region.area:.4g}"
+        return f"FiniteArray({sites}, {region}{cover}{fixed}{self._unit_text})"
 
 
 def _default_region(positions: Array) -> Geometry:
@@ -197,7 +207,8 @@ def arranged(
         return FiniteArray.polygon(count, spacing, height, ratio=ratio, tilt=tilt, **options)
     if arrangement == "chain":
         return FiniteArray.chain(count, spacing, height, ratio=ratio, tilt=tilt, **options)
-    lattice = Lattice.preset(arrangement, height / positive("spacing", spacing), ratio, tilt)
+    refuse_metres("spacing", positive("spacing", spacing), height)
+    lattice = Lattice.preset(arrangement, height / spacing, ratio, tilt)
     return FiniteArray.piece(lattice, count, spacing=spacing, **options)
 
 

@@ -37,6 +37,7 @@ class Lattice(Layout):
         cover: the height of a grounded plane above the sites.
         reserved: shapely polygons, in a list or by name, that repeat with the lattice
             and are kept free of rf.
+        unit: the layout unit in metres. Only ions and masks need it.
 
     `cell` is `vectors`, unless these are so skewed that the same lattice has a cell
     with vectors less than half as long. Then patches and polygons fill that one.
@@ -53,6 +54,7 @@ class Lattice(Layout):
         *,
         cover: float | None = None,
         reserved: Any = None,
+        unit: float | None = None,
     ) -> None:
         given = finite_array("vectors", vectors, (2, 2))
         lengths = np.linalg.norm(given, axis=1)
@@ -71,6 +73,7 @@ class Lattice(Layout):
                 f"a height of {highest:g} is beyond the limit on z/d: {MAX_HEIGHT} times the "
                 f"shortest lattice vector, here {MAX_HEIGHT * period:g}"
             )
+        self._set_unit(unit)
 
     @classmethod
     def preset(
@@ -83,6 +86,7 @@ class Lattice(Layout):
         strength: float = 1,
         cover: float | None = None,
         reserved: Any = None,
+        unit: float | None = None,
     ) -> Self:
         """One of the paper's lattices, in units of the nearest-neighbour distance d.
 
@@ -95,9 +99,10 @@ class Lattice(Layout):
             tilt: turns the curvature about y, in degrees.
             strength: the curvature of the cell's last site, relative to the others.
             cover, reserved: as for `Lattice`.
+            unit: the distance d in metres.
         """
         vectors, sites = preset_parts(name, height, ratio, tilt, strength)
-        return cls(vectors, sites, cover=cover, reserved=reserved)
+        return cls(vectors, sites, cover=cover, reserved=reserved, unit=unit)
 
     def check_point(self, what: str, position: Array) -> None:
         super().check_point(what, position)
@@ -151,4 +156,4 @@ class Lattice(Layout):
     def __repr__(self) -> str:
         cover = "" if self.cover is None else f", cover={self.cover:g}"
         vectors = ", ".join(map(point_text, self.vectors))
-        return f"Lattice([{vectors}], {counted(len(self.sites), 'site')}{cover})"
+        return f"Lattice([{vectors}], {counted(len(self.sites), 'site')}{cover}{self._unit_text})"

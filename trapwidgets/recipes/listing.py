@@ -9,6 +9,7 @@ import shapely
 from shapely import Geometry
 
 from trapwidgets.checks import Array
+from trapwidgets.geometry import checked_area
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.layouts.finite import has_default_region
@@ -23,29 +24,40 @@ class Expression(str):
 
 
 def _numbers(values: Array) -> str:
-    if values.ndim > 1:
-        return f"[{', '.join(map(_numbers, values))}]"
-    tidy = np.where(np.abs(values) < 1e-12 * np.abs(values).max(), 0, values)
-    return f"[{', '.join(f'{value + 0:.12g}' for value in tidy)}]"
+    parts = map(_numbers, values) if values.ndim > 1 else map(literal, (values + 0).tolist())
+    return f"[{', '.join(parts)}]"
 
 
 def _site(site: Site) -> str:
-    usual = np.allclose(site.curvature, Site(site.position).curvature, 0, 1e-12)
-    shape = "" if usual else f", {_numbers(site.curvature)}"
+    shape = "" if site == Site(site.position) else f", {_numbers(site.curvature)}"
     return f"tw.Site({_numbers(site.position)}{shape})"
 
 
 def _polygons(area: Geometry) -> str:
+    """A box or a disc as one would type it, if that gives the very same points."""
     left, bottom, right, top = area.bounds
-    if area.equals(shapely.box(*area.bounds)):
-        return f"shapely.box({', '.join(map(_literal, area.bounds))})"
+    if checked_area("box", shapely.box(*area.bounds)) == area:
+        return f"shapely.box({', '.join(map(literal, area.bounds))})"
     x, y = np.round([(left + right) / 2, (bottom + top) / 2], 12).tolist()
     radius = round((right - left) / 2, 12)
     sides = (shapely.get_num_coordinates(area) - 1) // 4
-    if area.equals_exact(shapely.Point(x, y).buffer(radius, sides), 1e-10 * radius, normalize=True):
-        centre = f"shapely.Point({_literal(x)}, {_literal(y)})"
-        return f"{centre}.buffer({_literal(radius)}, quad_segs={sides})"
-    return f"shapely.from_wkt({shapely.to_wkt(area, rounding_precision=-1)!r})"
+    if radius and checked_area("disc", shapely.Point(x, y).buffer(radius, sides)) == area:
+        centre = f"shapely.Point({literal(x)}, {literal(y)})"
+        return f"{centre}.buffer({literal(radius)}, quad_segs={sides})"
+    return (
+        f"shapely.from_wkb({shapely.to_wkb(area, hex=True)!r})"
+        if _loses_digits(area)
+        else f"shapely.from_wkt({_wkt(area)!r})"
+    )
+
+
+def _wkt(area: Geometry) -> str:
+    return shapely.to_wkt(area, rounding_precision=-1)
+
+
+def _loses_digits(area: Geometry) -> bool:
+    """GEOS writes at most 16 decimals as text."""
+    return shapely.from_wkt(_wkt(area)) != area
 
 
 def _listed(lines: Iterable[str]) -> str:
@@ -53,19 +65,20 @@ def _listed(lines: Iterable[str]) -> str:
     return "\n" + indent("".join(f"{line},\n" for line in lines), "    ")
 
 
-def _literal(value: Any) -> str:
+def literal(value: Any) -> str:
+    """Python for the value, to its last bit."""
     if isinstance(value, Expression):
         return value
     if isinstance(value, Site):
         return _site(value)
     if isinstance(value, Constraint):
-        return f"tw.Constraint({', '.join(map(_literal, vars(value).values()))})"
+        return f"tw.Constraint({', '.join(map(literal, vars(value).values()))})"
     if isinstance(value, Geometry):
         return _polygons(value)
     if isinstance(value, Mapping):
-        return f"{{{_listed(f'{key!r}: {_literal(each)}' for key, each in value.items())}}}"
+        return f"{{{_listed(f'{key!r}: {literal(each)}' for key, each in value.items())}}}"
     if isinstance(value, list):
-        return f"[{_listed(map(_literal, value))}]"
+        return f"[{_listed(map(literal, value))}]"
     if not isinstance(value, float):
         return repr(value)
     if not np.isfinite(value):
@@ -76,7 +89,7 @@ def _literal(value: Any) -> str:
 
 def call_code(function: str, *arguments: str, **options: Any) -> str:
     """A call with these expressions, and with those of the values that are not None."""
-    named = [f"{name}={_literal(value)}" for name, value in options.items() if value is not None]
+    named = [f"{name}={literal(value)}" for name, value in options.items() if value is not None]
     one_line = ", ".join([*arguments, *named])
     if len(one_line) <= _SHORT and "\n" not in one_line:
         return f"{function}({one_line})"
@@ -93,17 +106,20 @@ def can_be_listed(layout: Layout) -> bool:
     return not layout.given
 
 
-def layout_code(layout: Layout, origin: str) -> str:
+def layout_code(layout: Layout, unit: float | None, origin: str) -> str:
     """The Python for `sites` and `layout`. Given electrodes are from the `design` in `origin`."""
-    sites = f"sites = {_literal(list(layout.sites))}\n"
+    sites = f"sites = {literal(list(layout.sites))}\n"
     metal = {"cover": layout.cover, "reserved": dict(layout.reserved) or None}
     if not can_be_listed(layout):
         kept = {name: Expression(f"base.{name}") for name in ("electrodes", "distance", "bounds")}
-        call = call_code("tw.ElectrodeSet", "sites", **kept, cover=layout.cover)
+        call = call_code("tw.ElectrodeSet", "sites", **kept, cover=layout.cover, unit=unit)
         return f"{origin}\nbase = design.layout\n{sites}layout = {call}"
     if isinstance(layout, Lattice):
-        return f"{sites}layout = {call_code('tw.Lattice', _numbers(layout.cell), 'sites', **metal)}"
+        call = call_code("tw.Lattice", _numbers(layout.vectors), "sites", **metal, unit=unit)
+        return f"{sites}layout = {call}"
     region = None if has_default_region(layout) else layout.region
     fixed_rf = layout.fixed_rf or None
-    call = call_code("tw.FiniteArray", "sites", region=region, **metal, fixed_rf=fixed_rf)
+    call = call_code(
+        "tw.FiniteArray", "sites", region=region, **metal, fixed_rf=fixed_rf, unit=unit
+    )
     return f"{sites}layout = {call}"

@@ -1,16 +1,18 @@
 """The public `optimize`: the paper's optimum with the steps asked for, and with its recipe."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
-from trapwidgets.checks import one_of
-from trapwidgets.design import Design, made_by
+from trapwidgets.design import Design
 from trapwidgets.layouts.base import Layout, checked_layout
 from trapwidgets.layouts.constraint import Constraint
+from trapwidgets.recipes.own import Own
 from trapwidgets.recipes.recipe import Recipe
-from trapwidgets.refine.rules.apply import checked_rule, with_rule
-from trapwidgets.refine.shapes.search import check_shapeable, checked_ratio, with_free_shapes
-from trapwidgets.solve.optimize import optimize as certified_optimum
+from trapwidgets.recipes.steps import made
+from trapwidgets.refine.rules.apply import checked_rule
+from trapwidgets.refine.shapes.search import check_shapeable
+from trapwidgets.solve.optimize import checked_constraints
 
 
 def optimize(
@@ -51,27 +53,17 @@ def optimize(
     Raises:
         ValueError: for bad input, demands that no electrode meets, or a rule that cannot be met.
     """
-    width = 0 if min_feature is None else checked_rule(checked_layout(layout), min_feature)
-    is_free = one_of("shapes", shapes, ("given", "free")) == "free"
-    min_ratio = checked_ratio("min_ratio", min_ratio)
-    if is_free:
-        check_shapeable(checked_layout(layout))
-    optimum = certified_optimum(
-        layout,
-        resolution,
-        patches,
-        constraints=constraints,
-        signs=signs,
-        reserved=reserved,
-        progress=progress,
+    layout = checked_layout(layout)
+    if reserved is not None:
+        layout = layout.with_reserved(reserved)
+    recipe = Recipe(Own(layout), checked_constraints(layout, constraints), patches)
+    recipe = recipe.changed(
+        signs=signs, shapes=shapes, min_ratio=min_ratio, min_feature=min_feature
     )
-    start = layout if reserved is None else layout.with_reserved(reserved)
-    recipe = Recipe.of_layout(start, constraints=optimum.constraints, patches=patches)
-    recipe = recipe.changed(resolution=resolution, signs=signs, min_feature=width)
-    design = made_by(optimum, recipe)
-    if is_free:
-        design = with_free_shapes(design, min_ratio, progress)
-        recipe = recipe.changed(shapes=shapes, min_ratio=min_ratio)
-    if width:
-        design = with_rule(design, width, progress)
-    return made_by(design, recipe)
+    recipe = replace(recipe, resolution=recipe.parameters["resolution"].taken(resolution))
+    # What a later step would refuse is refused before the first.
+    if min_feature is not None:
+        checked_rule(layout, min_feature)
+    if recipe.is_on("shapes"):
+        check_shapeable(layout)
+    return made(recipe, progress=progress).whole()

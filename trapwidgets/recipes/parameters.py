@@ -8,17 +8,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from trapwidgets.checks import finite, whole
+from trapwidgets.checks import finite, is_switch, whole
 from trapwidgets.wording import number
 
 Span = tuple[float, float, float]
 """A slider's least value, its most, and its step."""
 
 _MOST = 10**9  # of anything that is counted; what takes the count has its own limit
-
-
-def is_switch(value: Any) -> bool:
-    return isinstance(value, bool | np.bool_)
 
 
 def is_number(value: Any) -> bool:
@@ -28,17 +24,6 @@ def is_number(value: Any) -> bool:
 def tidy(value: float) -> float:
     """Without the last digits that a change of unit leaves."""
     return float(f"{value:.12g}")
-
-
-@dataclass(frozen=True)
-class Metres:
-    """A length that was typed in µm, and so keeps its real size when the layout's unit changes."""
-
-    metres: float
-
-
-Length = float | Metres
-"""A plain number is in layout units."""
 
 
 class Column(NamedTuple):
@@ -59,6 +44,8 @@ class Column(NamedTuple):
         return -1 if self.less_is_better else 1
 
     def text(self, value: Any) -> str:
+        if is_switch(value):
+            return f"{self.name} = {'yes' if value else 'no'}"
         if not is_number(value):
             return f"{self.name} = {value}"
         return f"{self.name} = {self.amount(value)}"
@@ -73,7 +60,7 @@ class Parameter:
 
     Attributes:
         label, unit, per: how it is shown, as for `Column`.
-        is_length: it is in layout units, and is shown in µm or in a lattice's spacings.
+        is_length: it is in layout units, and is shown in µm if the layout has a size.
         check: takes its name and a value, and refuses one that suits no design.
         span: it has a slider. Like `on` and `swept`, this is in the `unit` shown; a length in µm.
         choices: it has a menu.
@@ -110,16 +97,28 @@ class Parameter:
         return self.check in (a_count, an_index)
 
     def taken(self, value: Any) -> Any:
-        """A value as a recipe holds it: a count of 2.0 is 2."""
+        """A value as a recipe holds it: a count of 2.0 is 2, and None is the default."""
+        if value is None or (
+            self.default is None and self.switch and is_number(value) and not value
+        ):
+            return self.default
         if isinstance(value, np.generic | np.ndarray):
             value = value.tolist()
         if self.is_whole and isinstance(value, float) and value.is_integer():
             return int(value)
         return tuple(value) if isinstance(value, list) else value
 
-    def refuse_bad(self, value: Any) -> None:
+    def checked(self, value: Any) -> Any:
+        """The same, unless it suits no design."""
+        value = self.taken(value)
         if self.check and value is not None:
             self.check(self.name, value)
+        return value
+
+    def check_as_shown(self, value: Any, column: Column) -> None:
+        """Refuse such a value by the name and the number that its control shows."""
+        shown = tidy(value / column.per) if is_number(value) else value
+        replace(self, name=column.label).checked(shown)
 
 
 def a_count(name: str, value: Any) -> None:

@@ -2,19 +2,20 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
-from trapwidgets.checks import not_negative, one_of, positive
-from trapwidgets.design import SETTINGS, Design
+from trapwidgets.checks import finite, is_switch, not_negative, one_of, positive
+from trapwidgets.design import Design
+from trapwidgets.ions.species import mass_and_charge
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.constraint import Constraint
 from trapwidgets.layouts.finite import FiniteArray
 from trapwidgets.layouts.lattice import Lattice
+from trapwidgets.layouts.size import MICROMETRE
+from trapwidgets.recipes.own import Own, is_in_spacings, measures
 from trapwidgets.recipes.parameters import (
     Column,
-    Length,
-    Metres,
     Parameter,
     a_count,
     an_index,
@@ -24,19 +25,24 @@ from trapwidgets.recipes.parameters import (
     quarter_octaves,
     tidy,
 )
-from trapwidgets.recipes.placed import Placed
-from trapwidgets.recipes.sliders import Preset
-from trapwidgets.recipes.sources import Source
+from trapwidgets.recipes.sliders import MENUS, USUAL_SPACING, Arrangement, Awaited, Preset, Source
 from trapwidgets.refine.shapes.search import DEFAULT_MIN_RATIO, checked_ratio
 from trapwidgets.solve.cell_patches import DEFAULT_RESOLUTION
+from trapwidgets.solve.optimize import MAX_FREE_SIGNS
+from trapwidgets.wording import rounded
 
 IONS = ("9Be+", "24Mg+", "25Mg+", "40Ca+", "43Ca+", "88Sr+", "137Ba+", "138Ba+", "171Yb+", "174Yb+")
-# The parameters that act in turn.
-STEPS = ("signs", "shapes", "alternative", "lead", "min_feature", "suppress")
+STEPS = ("shapes", "alternative", "lead", "min_feature", "suppress")  # act in turn on the optimum
+MAKING = ("resolution", "signs", "min_ratio", "lead_azimuth", *STEPS)  # all that shape the metal
+DRIVE = ("ion", "max_voltage", "q", "voltage", "frequency", "bias")
+MASK_LENGTHS = ("min_feature", "gap", "lead")  # a foundry's, which keep their size in µm
 # What `suppress` may be, and the `minima` of `suppress_spurious` for it.
 MINIMA: dict[bool | str, Any] = {True: False, "minima": True, "auto": "auto"}
 PASSED_IN = "# `design` is the one that was passed in."
-_SHAPING = ("resolution", "patches", "cover", "min_ratio", "lead_azimuth", *STEPS)
+
+CHOSEN = "chosen"
+BIASED = "chosen with a bias"
+TYPED = "typed"
 
 
 def _a_suppression(name: str, value: Any) -> None:
@@ -44,25 +50,26 @@ def _a_suppression(name: str, value: Any) -> None:
         raise ValueError(f'{name} must be True, False, "minima" or "auto", got {value!r}')
 
 
-@dataclass(frozen=True, eq=False)
-class Given:
-    """A design from code or from a file, which is used as it is wherever `making` is asked for.
+def _an_ion(_name: str, value: Any) -> None:
+    mass_and_charge(value, None, None)
 
-    `opening` is the Python that names it `design`, and `about` a remark for the user.
-    """
 
-    design: Design
-    opening: str = PASSED_IN
-    about: str = ""
-    making: "Recipe | None" = None
+def _a_bias(name: str, value: Any) -> None:
+    if not is_switch(value):
+        finite(name, value)
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Lengths are in layout units unless they are `Metres`; the drive is in volts and hertz.
+    """A source, its steps, its size and a drive. Lengths are in layout units, all else in SI.
 
-    With `auto_drive`, `voltage` and `frequency` are those that were last chosen, and likewise
-    `bias` with `auto_bias`.
+    A `voltage` or a `frequency` of None is chosen for the design, and so is a `bias` of True.
+
+    Attributes:
+        given: a design from code or from a file. It is used as it is, for as long as the recipe
+            asks for just what made it.
+        origin: the Python that names that one `design`.
+        is_whole: False in the recipe of a design to which more was done than a recipe can say.
     """
 
     source: Source
@@ -78,21 +85,10 @@ class Recipe:
         swept=range(100, 501, 50),
         only_for=Lattice.kind,
     )
-    cover: float | None = parameter(
-        None,
-        "cover",
-        "A grounded plane at over twice the ions' height. It helps lattices far more than chips.",
-        check=positive,
-        is_length=True,
-        switch="Add a cover",
-        on=300,
-        span=(50, 800, 5),
-        swept=range(150, 601, 50),
-    )
 
     suppress: bool | str = parameter(
         False,
-        "suppress",
+        "spurious traps removed",
         "And the dimples, if it can",
         switch="Remove spurious traps",
         check=_a_suppression,
@@ -124,8 +120,8 @@ class Recipe:
     )
     min_ratio: float = parameter(
         DEFAULT_MIN_RATIO,
-        "least ratio",
-        "Of each site's lowest frequency to its middle one",
+        "softest : middle ≥",
+        "The least ratio of each site's lowest frequency to its middle one",
         check=checked_ratio,
         span=(0.05, 1, 0.05),
         swept=evenly(0.1, 1, 10),
@@ -134,22 +130,22 @@ class Recipe:
     )
     alternative: int = parameter(
         0,
-        "optimum",
-        "Which of the shapes that were found; 0 has the largest κ",
+        "shapes found",
+        "Which of the shapes that the search found; the first has the largest κ",
         check=an_index,
         needs="shapes",
         tab="steps",
     )
-    min_feature: Length = parameter(
+    min_feature: float = parameter(
         0,
-        "feature",
-        "The narrowest metal allowed, before the gap is taken from it; or 0",
+        "narrowest metal",
+        "The foundry's minimum feature size, before the gap is taken from it; 0 for no rule",
         check=not_negative,
         is_length=True,
         swept=range(2, 11, 2),
         tab="files",
     )
-    gap: Length = parameter(
+    gap: float = parameter(
         0,
         "gap",
         "The gap between electrodes in the mask",
@@ -157,9 +153,9 @@ class Recipe:
         is_length=True,
         tab="files",
     )
-    lead: Length = parameter(
+    lead: float = parameter(
         0,
-        "lead",
+        "lead's width",
         "Joins the rf to the edge of the mask with this width, and solves again with its field",
         check=not_negative,
         is_length=True,
@@ -171,90 +167,75 @@ class Recipe:
     )
     lead_azimuth: float = parameter(
         0,
-        "toward",
-        "The lead's direction, from x toward y",
+        "lead's direction",
+        "Seen from the sites, in degrees from x toward y",
         unit="°",
         needs="lead",
         tab="files",
     )
 
-    ion: str = parameter(
-        "9Be+",
-        "ion",
-        "Like Yb-171 or 40Ca2+",
-        choices=IONS,
-        swept=["9Be+", "25Mg+", "40Ca+", "88Sr+", "171Yb+"],
-        tab="drive",
-    )
-    unit: float = parameter(
-        Preset.USUAL_UNIT,
-        "unit",
-        "The layout's unit of length; for a lattice, the spacing d",
+    unit: float | None = parameter(
+        None,
+        "layout unit",
+        "The real length that the layout's number 1 stands for",
         check=positive,
         unit="µm",
-        per=1e-6,
+        per=MICROMETRE,
         swept=quarter_octaves(25, 13),
         tab="drive",
     )
     ion_height: float | None = parameter(
         None,
-        "ion height",
-        "Of the lowest ion. The unit follows from it.",
+        "ions' height",
+        "Of the lowest ion. The spacing follows from it.",
         check=positive,
         unit="µm",
-        per=1e-6,
+        per=MICROMETRE,
         switch="Hold the ions' height",
         on=30,
         swept=range(20, 101, 10),
         tab="sweep",
     )
-    q: float | None = parameter(
-        None,
-        "q",
-        "The largest Mathieu parameter of a chosen drive, in place of the one that is deepest",
-        check=positive,
-        switch="Set q",
-        on=0.2,
-        swept=evenly(0.1, 0.4, 7),
+    ion: str = parameter(
+        "",
+        "ion",
+        "Like Yb-171 or 40Ca2+",
+        check=_an_ion,
+        choices=IONS,
+        swept=["9Be+", "25Mg+", "40Ca+", "88Sr+", "171Yb+"],
         tab="drive",
     )
     max_voltage: float = parameter(
         100,
-        "at most",
-        "The limit for a drive that is chosen",
+        "highest rf",
+        "The largest amplitude that a chosen drive may have",
         check=positive,
         unit="V",
         swept=range(20, 201, 20),
         tab="drive",
     )
-    auto_drive: bool = parameter(
-        False,
-        "chosen drive",
-        "Each design gets the deepest drive that holds its ions",
-        switch="The drive follows the design",
-        on=True,
+    q: float | None = parameter(
+        None,
+        "Mathieu q",
+        "The largest of the sites. Unless it is held, a chosen drive has the deepest up to 0.3.",
+        check=positive,
+        switch="Hold q",
+        on=0.2,
+        swept=evenly(0.1, 0.4, 7),
         tab="drive",
     )
-    auto_bias: bool = parameter(
-        False,
-        "chosen bias",
-        "With the bias that makes it deepest",
-        switch="Choose a bias too",
-        on=True,
-        tab="drive",
-    )
-    voltage: float = parameter(
-        50,
-        "rf",
+    voltage: float | None = parameter(
+        None,
+        "rf voltage",
         "The rf amplitude",
         check=positive,
         unit="V",
         swept=range(20, 201, 20),
         tab="drive",
     )
-    frequency: float = parameter(
-        200e6,
-        "drive",
+    frequency: float | None = parameter(
+        None,
+        "rf frequency",
         "Ω/2π",
         check=positive,
         unit="MHz",
@@ -265,35 +246,30 @@ class Recipe:
     bias: float = parameter(
         0,
         "bias",
-        "Static, on the rf metal",
+        "A static voltage on the rf metal",
+        check=_a_bias,
         unit="V",
         span=(-8, 8, 0.05),
         swept=evenly(-3, 3, 13),
         tab="drive",
     )
-    is_chosen: bool = False  # or the voltage and the frequency are mere defaults
 
-    given: Given | None = None
-    is_whole: bool = field(default=True, compare=False)  # or more was done to its design
-
-    @classmethod
-    def of_layout(cls, layout: Layout, **values: Any) -> Self:
-        return cls(Placed.of(layout), cover=layout.cover, **values)
+    given: Design | None = None
+    origin: str = field(default=PASSED_IN, compare=False)
+    is_whole: bool = field(default=True, compare=False)
 
     @property
+    def layout(self) -> Layout:
+        return self.source.layout
+
+    @cached_property
     def parameters(self) -> dict[str, Parameter]:
         """Those of its layout, and then its own."""
-        sliders = self.source.sliders
-        return (sliders.declared() if sliders else {}) | declared_in(Recipe)
+        return self.source.declared() | declared_in(Recipe)
 
     def value(self, name: str) -> Any:
-        """A parameter's; that of a length in layout units."""
-        if name not in declared_in(Recipe) and name != "patches":
-            return self.source.sliders.values()[name]
-        value = getattr(self, name)
-        if not isinstance(value, Metres):
-            return value
-        return tidy(value.metres / self.unit) if self.unit > 0 else 0
+        is_own = name in declared_in(Recipe) or name == "patches"
+        return getattr(self, name) if is_own else self.source.values()[name]
 
     def shown(self, name: str) -> Any:
         """The same as one number for a control, which cannot show None or a pair."""
@@ -302,126 +278,154 @@ class Recipe:
             return self.parameters[name].usual
         return value[0] if isinstance(value, tuple) else value
 
+    def is_on(self, name: str) -> bool:
+        return self.value(name) != self.parameters[name].default
+
     def applies(self, name: str) -> bool:
         """Whether a parameter can make a difference to this layout."""
-        if name == "strength":
-            return len(self.source.sites) != 1
         declared = self.parameters[name]
         if declared.needs:
             return self.is_on(declared.needs)
-        only_for = declared.only_for
-        return not (only_for and self.source.kind) or only_for == self.source.kind
+        if name in ("ratio", "tilt"):
+            return not self.is_on("shapes")
+        if isinstance(self.source, Awaited):
+            return True
+        if name in ("strength", "spacing"):
+            return len(self.layout.sites) > 1
+        if name == "signs":
+            return 1 < len(self.layout.sites) <= MAX_FREE_SIGNS
+        if name in ("shapes", "min_feature"):
+            return not self.layout.given
+        return declared.only_for in ("", self.source.kind)
+
+    @property
+    def is_in_spacings(self) -> bool:
+        """Whether its layout unit is the distance d of a lattice's sites."""
+        source = self.source
+        return is_in_spacings(source.own) if isinstance(source, Own) else isinstance(source, Preset)
 
     def column(self, name: str) -> Column:
-        """How a parameter is shown. Lengths are in µm, but beside z/d they are in spacings."""
+        """How a parameter is shown. Lengths are in µm, if there is a size."""
         declared = self.parameters[name]
+        if name == "unit" and self.is_in_spacings:
+            return Column("spacing d", declared.unit, declared.per)
         if not declared.is_length:
             return Column(declared.label, declared.unit, declared.per)
-        if isinstance(self.source.sliders, Preset) and declared.tab == "layout":
-            return Column(f"{declared.label}/d", per=self.source.slider_unit)
-        is_real = 0 < self.unit < float("inf")
-        return Column(declared.label, "µm", tidy(1e-6 / self.unit) if is_real else 1)
+        if self.unit is None:
+            return Column(declared.label, "d" if self.is_in_spacings else "units")
+        return Column(declared.label, "µm", tidy(MICROMETRE / self.unit))
 
     def declared_per(self, name: str) -> float:
-        """What the number 1 stands for in a parameter's `span`, `on` and `swept`."""
-        column = self.column(name)
-        is_in_spacings = self.parameters[name].is_length and not column.unit
-        return column.per * (1e-6 / Preset.USUAL_UNIT if is_in_spacings else 1)
+        """What the number 1 stands for in a parameter's `span`, `on` and `swept`.
+
+        For a layout without a size, the declared lengths are scaled to suit its height.
+        """
+        is_unsized = self.parameters[name].is_length and self.unit is None
+        if not is_unsized or isinstance(self.source, Awaited):
+            return self.column(name).per
+        layout = self.given.layout if self.given else self.layout
+        return rounded(layout.sizes.min() / Arrangement.height, 1)
 
     @property
-    def settings(self) -> dict[str, Any]:
-        """As `OperatingPoint` takes them, and as a design shows them."""
-        return {name: getattr(self, name) for name in SETTINGS}
+    def to_choose(self) -> list[str]:
+        """The parts of the drive that are chosen for the design."""
+        lacking = [name for name in ("voltage", "frequency") if self.value(name) is None]
+        return lacking + ["bias"] * (self.bias is True)
 
     @property
+    def drive(self) -> str:
+        """`CHOSEN`, `BIASED` or `TYPED`."""
+        if self.bias is True:
+            return BIASED
+        return CHOSEN if self.to_choose else TYPED
+
+    @cached_property
     def making(self) -> "Recipe":
-        """The part that makes the design: without the drive, and with lengths in layout units."""
+        """The part that makes the design: without its size, its gap and its drive."""
         declared = declared_in(Recipe)
-        is_idle = {
-            name: bool(each.needs) and not self.applies(name) for name, each in declared.items()
-        }
-        shaping = {name: self.value(name) for name in _SHAPING if not is_idle.get(name)}
-        return Recipe(self.source, self.constraints, given=self.given, **shaping)
+        needed = [name for name in MAKING if not declared[name].needs or self.applies(name)]
+        kept = ("constraints", "patches", "given", "origin", "is_whole", *needed)
+        return Recipe(self.source, **{name: getattr(self, name) for name in kept})
 
     @property
     def driving(self) -> Hashable:
-        """The part that drives the design, without what is only left over from the last choice."""
-        drive = {name: getattr(self, name) for name in (*DRIVE, "is_chosen")}
-        if self.auto_drive:
-            del drive["voltage"], drive["frequency"], drive["is_chosen"]
-        if self.auto_bias:
-            del drive["bias"]
-        return tuple(drive.items())
+        """The part that drives it. A bias of True is not one of 1 V."""
+        return self.unit, self.drive, *map(self.value, DRIVE)
 
-    @property
-    def outcome(self) -> Hashable:
-        """The same for all recipes that give the same design at the same drive."""
-        return self.making, self.driving
-
-    @property
+    @cached_property
     def is_given(self) -> bool:
         """Whether it asks for just the design that it was given."""
-        return self.given is not None and replace(self.making, given=None) == self.given.making
-
-    def layout(self) -> Layout:
-        return self.source.layout(self.cover)
-
-    def with_given(self, given: Given) -> Self:
-        """With `given` standing for what this recipe makes."""
-        return replace(self, given=replace(given, making=replace(self.making, given=None)))
+        given = self.given
+        return given is not None and replace(self.making, given=None) == given.workings.recipe
 
     def sized(self) -> Self:
         """With the unit that `ion_height` stands for, in place of that."""
         if self.ion_height is None:
             return self
-        height = positive("ion_height", self.ion_height)
-        lowest = self.layout().lengths.min()
-        return replace(self, unit=tidy(height / lowest), ion_height=None)
+        unit = tidy(self.ion_height / self.layout.lengths.min())
+        return replace(self, unit=unit, ion_height=None)
 
     def changed(self, **values: Any) -> Self:
-        """With these parameters set in turn, and with what follows from each."""
+        """With these parameters set in turn. A value that suits no design is refused."""
         recipe = self
         for name, value in values.items():
-            declared = recipe.parameters.get(name)
-            recipe = recipe._with(name, declared.taken(value) if declared else value)
+            recipe = recipe._with(name, value)
         return recipe
 
     def _with(self, name: str, value: Any) -> Self:
-        follows: dict[str, Any] = {}
-        if name in ("voltage", "frequency"):
-            follows = {"auto_drive": False, "auto_bias": False, "is_chosen": True}
-        elif name == "bias" or (name == "auto_drive" and not value):
-            follows = {"auto_bias": False}
-        elif name == "auto_bias" and value:
-            follows = {"auto_drive": True}
-        elif name in ("cover", "q") and value == 0:
-            value = None
-        elif name not in declared_in(Recipe) and name != "patches":
-            source = self.source.changed(name, value)
-            is_afresh = name in self.source.sliders.MENUS
-            return self.afresh(source) if is_afresh else replace(self, source=source)
-        return replace(self, **{name: value}, **follows)
+        if name == "patches":
+            return replace(self, patches=value)
+        if name in declared_in(Recipe):
+            return replace(self, **{name: declared_in(Recipe)[name].checked(value)})
+        if name not in self.parameters and name not in ("lattice", "arrangement"):
+            raise ValueError(f"this {self.source.kind} has no {name} to set")
+        declared = self.parameters.get(name)
+        value = declared.checked(value) if declared else value
+        if declared and value == self.value(name):
+            return self
+        if name in MENUS:
+            return self._afresh(name, value)
+        return replace(self, source=self.source.changed(name, value))
 
-    def afresh(self, source: Source, unit: float | None = None) -> Self:
-        """For another layout, without what belonged to this one. By default it keeps its size."""
-        recipe = replace(self, source=source, constraints=(), patches=None, given=None)
-        if unit is None:
-            unit = self.unit * self.source.slider_unit
-        if unit != self.unit and unit > 0:
-            cover = self.cover and tidy(self.cover * self.unit / unit)
-            recipe = replace(recipe.in_metres(), unit=tidy(unit), cover=cover)
-        if self.source.kind != Lattice.kind or source.kind != Lattice.kind:
-            recipe = replace(recipe, resolution=None)
-        return recipe if recipe.applies("lead") else replace(recipe, lead=0)
+    def _afresh(self, menu: str, value: Any) -> Self:
+        """Sliders for about the same real size, without what belonged to the former layout."""
+        kind = Preset if menu == "lattice" else Arrangement
+        recipe = self if isinstance(self.source, kind) else self._as_sliders(kind)
+        return recipe.with_source(recipe.source.changed(menu, value))
 
-    def in_metres(self) -> Self:
-        """With the lengths of the mask at their real sizes, whatever becomes of the unit."""
-        real: dict[str, Any] = {
-            name: Metres(tidy(length * self.unit))
-            for name, declared in declared_in(Recipe).items()
-            if declared.is_length and declared.tab == "files" and (length := self.value(name))
+    def _as_sliders(self, kind: Any) -> Self:
+        measured = measures(self.layout)
+        height = measured.get("height", self.layout.sizes.min())
+        spacing = 1 if self.is_in_spacings else measured.get("spacing", 2 * height)
+        unit = self.sized().unit or USUAL_SPACING / spacing
+        new_unit = tidy(unit * spacing) if kind is Preset else MICROMETRE
+        lengths = {"height": height, "spacing": spacing, "cover": self.layout.cover}
+        values = {
+            name: length and rounded(length * unit / new_unit, 6)
+            for name, length in lengths.items()
+            if name in declared_in(kind)
         }
-        return replace(self, **real) if self.unit > 0 else self
+        if kind is Arrangement and isinstance(self.source, Own) and self.layout.cell is None:
+            values |= {"arrangement": self.source.arrangement, "count": measured["count"]}
+        recipe = replace(self, unit=unit, ion_height=None).resized(new_unit)
+        return recipe.with_source(kind(**values))
+
+    def with_source(self, source: Source) -> Self:
+        """For another layout, without the constraints and the patches of this one."""
+        recipe = replace(self, source=source, constraints=(), patches=None, given=None)
+        if {self.source.kind, source.kind} != {Lattice.kind}:
+            recipe = recipe.without("resolution")
+        return recipe if recipe.applies("lead") else recipe.without("lead")
+
+    def resized(self, unit: float) -> Self:
+        """With another unit, and with the mask's lengths as they were in µm."""
+        recipe = self.changed(unit=unit)
+        factor = (self.unit or unit) / unit
+        lengths: dict[str, Any] = {name: tidy(factor * self.value(name)) for name in MASK_LENGTHS}
+        return replace(recipe, **lengths)
+
+    def without(self, *names: str) -> Self:
+        return replace(self, **{name: declared_in(Recipe)[name].default for name in names})
 
     def after(self, design: Design, as_usual: bool, **step: Any) -> Self:
         """That of `design`, once a function has taken one more `step` with it.
@@ -432,17 +436,7 @@ class Recipe:
             return replace(self, is_whole=False)
         name = next(iter(step))
         if name == "lead" and self.lead:  # the earlier one becomes part of the layout
-            return replace(self, source=Placed.of(design.layout), **step, is_whole=False)
+            return replace(self, source=Own(design.layout), **step, is_whole=False)
         later = [each for each in STEPS[STEPS.index(name) :] if each != "min_feature"]
         is_in_order = not any(self.is_on(each) for each in later)
         return replace(self, **step, is_whole=self.is_whole and is_in_order and as_usual)
-
-    def is_on(self, name: str) -> bool:
-        return self.value(name) != declared_in(Recipe)[name].default
-
-    def without(self, *names: str) -> Self:
-        return replace(self, **{name: declared_in(Recipe)[name].default for name in names})
-
-
-DRIVE = tuple(name for name, each in declared_in(Recipe).items() if each.tab == "drive")
-DRIVEN_BY = (*DRIVE, "ion_height")  # any of them gives a sweep an ion

@@ -1,19 +1,15 @@
 """The layouts that a few parameters stand for: the paper's lattices, and finite arrangements."""
 
-from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
-
-import numpy as np
 
 from trapwidgets.checks import positive
 from trapwidgets.layouts.base import Layout
 from trapwidgets.layouts.finite import ARRANGEMENTS, FiniteArray, arranged
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.layouts.presets import DEFAULT_HEIGHT, PRESETS, usual_height
-from trapwidgets.layouts.site import Site
-from trapwidgets.recipes.listing import call_code
+from trapwidgets.recipes.listing import Expression, call_code, literal
 from trapwidgets.recipes.parameters import (
     Parameter,
     a_count,
@@ -22,13 +18,15 @@ from trapwidgets.recipes.parameters import (
     parameter,
     quarter_octaves,
 )
-from trapwidgets.recipes.sources import Source
+
+USUAL_SPACING = 100e-6  # metres: the d of a lattice in a widget, until its control says otherwise
+MENUS = ("lattice", "arrangement", "count")  # each starts afresh, without sites of one's own
 
 
 def _ratio() -> Any:
-    hint = "r in the curvature diag(−r, −1, 1 + r)"
+    hint = "The frequency along x over that along y: r in the curvature diag(−r, −1, 1 + r)"
     swept = quarter_octaves(0.25, 17)
-    return parameter(1, "ratio", hint, check=positive, span=(0.1, 4, 0.05), swept=swept)
+    return parameter(1, "x : y ratio", hint, check=positive, span=(0.1, 4, 0.05), swept=swept)
 
 
 def _tilt() -> Any:
@@ -36,19 +34,29 @@ def _tilt() -> Any:
     return parameter(0, "tilt", hint, unit="°", span=(0, 90, 1), swept=range(0, 91, 5))
 
 
-@dataclass(frozen=True)
-class Sliders(Source):
-    """Each field is a parameter. Those in `MENUS` discard sites that were placed by hand."""
+def _cover(label: str, **values: Any) -> Any:
+    hint = "A grounded plane at over twice the ions' height. It helps lattices far more than chips."
+    return parameter(None, label, hint, check=positive, switch="Add a cover", **values)
 
-    MENUS: ClassVar[tuple[str, ...]]
-    USUAL_UNIT: ClassVar[float]  # metres
+
+@dataclass(frozen=True)
+class Source:
+    """Where a recipe's layout comes from. Each field of this one's subclasses is a parameter."""
+
+    kind: ClassVar[str]
 
     @property
-    def sliders(self) -> Self:
-        return self
+    def layout(self) -> Layout:
+        """Its `unit` does not count: the recipe has that."""
+        raise NotImplementedError
+
+    def code(self, unit: float | None, origin: str) -> str:
+        """The Python that makes `layout`. `origin` is that for a `design` with the same metal."""
+        raise NotImplementedError
 
     def declared(self) -> dict[str, Parameter]:
-        return declared_in(type(self))
+        owner: Any = type(self)
+        return declared_in(owner)
 
     def values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.declared()}
@@ -56,30 +64,11 @@ class Sliders(Source):
     def changed(self, name: str, value: Any) -> Self:
         return replace(self, **{name: value})
 
-    def check(self) -> None:
-        """Refuse values that suit no sites."""
-        for name, declared in self.declared().items():
-            declared.refuse_bad(getattr(self, name))
-
-    @cached_property
-    def sites(self) -> tuple[Site, ...]:
-        """None if the values are impossible."""
-        try:
-            return self.layout(cover=None).sites
-        except ValueError:  # solving says why
-            return ()
-
-    @abstractmethod
-    def frame(self) -> Layout:
-        """A layout with the cell or the metal in which sites can be placed by hand."""
-
 
 @dataclass(frozen=True)
-class Preset(Sliders):
+class Preset(Source):
     """One of the paper's lattices, in units of its spacing d."""
 
-    MENUS = ("lattice",)
-    USUAL_UNIT = 100e-6
     kind = Lattice.kind
 
     lattice: str = parameter(
@@ -98,38 +87,35 @@ class Preset(Sliders):
     tilt: float = _tilt()
     strength: float = parameter(
         1,
-        "sublattice",
-        "The strength of the last site of the cell, relative to the others",
+        "last site's strength",
+        "The curvature of the cell's last site, relative to the others",
         check=positive,
         span=(0.25, 4, 0.05),
         swept=quarter_octaves(0.25, 17),
+    )
+    cover: float | None = _cover(
+        "cover height/d", on=3, span=(0.5, 8, 0.05), swept=evenly(1.5, 6, 10)
     )
 
     def values(self) -> dict[str, Any]:
         height = usual_height(self.lattice) if self.height is None else self.height
         return super().values() | {"height": height}
 
-    def layout(self, cover: float | None) -> Layout:
-        shape = self.ratio, self.tilt
-        return Lattice.preset(
-            self.lattice, self.height, *shape, strength=self.strength, cover=cover
-        )
+    @cached_property
+    def layout(self) -> Layout:
+        options = self.values()
+        return Lattice.preset(options.pop("lattice"), **options)
 
-    def frame(self) -> Layout:
-        return Lattice.preset(self.lattice)
-
-    def code(self, cover: float | None, origin: str) -> str:
-        options = self.values() | {"cover": cover}
+    def code(self, unit: float | None, origin: str) -> str:
+        options = self.values()
         name = repr(options.pop("lattice"))
-        return f"layout = {call_code('tw.Lattice.preset', name, **options)}"
+        return f"layout = {call_code('tw.Lattice.preset', name, **options, unit=unit)}"
 
 
 @dataclass(frozen=True)
-class Arrangement(Sliders):
+class Arrangement(Source):
     """A finite array, in layout units."""
 
-    MENUS = ("arrangement", "count")
-    USUAL_UNIT = 1e-6
     kind = FiniteArray.kind
 
     arrangement: str = parameter(
@@ -148,7 +134,7 @@ class Arrangement(Sliders):
     height: float = parameter(
         30,
         "height",
-        "Above the electrodes",
+        "Of the ions above the electrodes",
         check=positive,
         is_length=True,
         span=(10, 100, 1),
@@ -156,37 +142,37 @@ class Arrangement(Sliders):
     )
     ratio: float = _ratio()
     tilt: float = _tilt()
+    cover: float | None = _cover(
+        "cover height", is_length=True, on=300, span=(50, 800, 5), swept=range(150, 601, 50)
+    )
 
-    def layout(self, cover: float | None) -> Layout:
-        return arranged(**self.values(), cover=cover)
+    @cached_property
+    def layout(self) -> Layout:
+        return arranged(**self.values())
 
-    def frame(self) -> Layout:
-        return FiniteArray([Site((0, 0, 1))])
-
-    def code(self, cover: float | None, origin: str) -> str:
+    def code(self, unit: float | None, origin: str) -> str:
         if self.arrangement in ("polygon", "chain"):
-            options = self.values() | {"cover": cover}
+            options = self.values()
             function = f"tw.FiniteArray.{options.pop('arrangement')}"
-            return f"layout = {call_code(function, **options)}"
-        z_over_d = f"{self.height:.12g} / {self.spacing:.12g}"
-        shape = {"ratio": self.ratio, "tilt": self.tilt}
-        lattice = call_code("tw.Lattice.preset", repr(self.arrangement), z_over_d, **shape)
-        sizes = {"count": self.count, "spacing": self.spacing, "cover": cover}
+            return f"layout = {call_code(function, **options, unit=unit)}"
+        z_over_d = Expression(f"{literal(self.height)} / {literal(self.spacing)}")
+        shape = {"height": z_over_d, "ratio": self.ratio, "tilt": self.tilt}
+        lattice = call_code("tw.Lattice.preset", repr(self.arrangement), **shape)
+        sizes = {"count": self.count, "spacing": self.spacing, "cover": self.cover, "unit": unit}
         piece = call_code("tw.FiniteArray.piece", "lattice", **sizes)
         return f"lattice = {lattice}\nlayout = {piece}"
 
 
-def stands_for(sliders: Sliders, layout: Layout) -> bool:
-    """Whether the sliders give that layout, but for its cover."""
-    if not sliders.sites or sliders.kind != layout.kind:
-        return False
-    ours = sliders.layout(cover=None)
-    size = layout.sizes.min()
-    return bool(
-        len(ours.sites) == len(layout.sites)
-        and not layout.reserved
-        and layout.fixed_rf.is_empty
-        and np.allclose(ours.positions, layout.positions, 0, 1e-7 * size)
-        and np.allclose(ours.curvatures, layout.curvatures, 0, 1e-6)
-        and ours.region.equals_exact(layout.region, 1e-6 * size)
-    )
+@dataclass(frozen=True)
+class Awaited(Source):
+    """Stands for the layouts that a sweep's function will give. They may get a cover."""
+
+    kind = ""
+
+    def declared(self) -> dict[str, Parameter]:
+        return {"cover": declared_in(Arrangement)["cover"]}
+
+    def values(self) -> dict[str, Any]:
+        return {"cover": self.cover}
+
+    cover: float | None = None

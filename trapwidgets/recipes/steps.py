@@ -3,21 +3,21 @@
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self, TypeVar
 
-import numpy as np
 from cachetools import LRUCache
 
-from trapwidgets.design import Design, is_optimised, strengths
+from trapwidgets.design import Design, is_optimised, made_by
 from trapwidgets.errors import NoOptimum
 from trapwidgets.layouts.base import Layout
 from trapwidgets.progress import working_on
 from trapwidgets.recipes.listing import Expression, call_code, with_imports
-from trapwidgets.recipes.recall import prints_itself, recipe_of, remembering
-from trapwidgets.recipes.recipe import MINIMA, PASSED_IN, STEPS, Recipe
+from trapwidgets.recipes.recall import prints_itself
+from trapwidgets.recipes.recipe import MINIMA, STEPS, Recipe
 from trapwidgets.refine.lead import add_lead
 from trapwidgets.refine.rules.apply import UnmetRule, with_rule
-from trapwidgets.refine.shapes.search import checked_ratio, with_free_shapes
+from trapwidgets.refine.shapes.search import with_free_shapes
 from trapwidgets.refine.suppression.suppress import suppressed
 from trapwidgets.solve.kinds import KINDS, basis_for
 from trapwidgets.solve.optimize import best_design, check_sites, optimize, sign_choices
@@ -102,18 +102,27 @@ class Failure:
 
 @dataclass(frozen=True)
 class Made:
-    """A design, the part of a recipe that it meets, and what to say about the way there."""
+    """A design, the part of a recipe that it meets, and what to say about the way there.
+
+    The design may have any size, since it serves all recipes with that `making`.
+    """
 
     design: Design
     making: Recipe
     remarks: tuple[str, ...] = ()
     failures: tuple[Failure, ...] = ()
 
+    def whole(self) -> Design:
+        """The design, unless a step failed."""
+        for failure in self.failures:
+            raise failure.error
+        return self.design
+
 
 class _Step:
     outcome: str  # if it fails
 
-    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
+    def run(self, before: Design, recipe: Recipe, progress: bool | None) -> tuple[Design, str]:
         """The new design, and a remark on it."""
         raise NotImplementedError
 
@@ -121,38 +130,13 @@ class _Step:
         raise NotImplementedError
 
 
-class _Signs(_Step):
-    outcome = "The signs are unchanged"
-
-    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
-        best = optimize(
-            before.layout,
-            **_patches(recipe),
-            constraints=before.constraints,
-            signs=recipe.signs,
-            progress=False,
-        )
-        gain = strengths(best).min() / strengths(before).min() - 1
-        if before.gap is None:
-            change = f", which changes κ by {100 * gain:+.1f} %" if np.isfinite(gain) else ""
-            return best, f"The given electrodes were replaced by the optimum{change}."
-        if gain < 1e-5:
-            return best, "The given signs are already the best."
-        overlaps = (best.layout.curvatures * before.layout.curvatures).sum(axis=(1, 2))
-        return best, f"The best signs are ({', '.join(np.where(overlaps > 0, '+', '−'))})."
-
-    def printed(self, script: Script, recipe: Recipe) -> Script:
-        return script.solving(recipe, signs=recipe.signs)
-
-
 class _Shapes(_Step):
     outcome = "The shapes are unchanged"
 
-    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
-        min_ratio = checked_ratio("min_ratio", recipe.min_ratio)
+    def run(self, before: Design, recipe: Recipe, progress: bool | None) -> tuple[Design, str]:
         if not is_optimised(before):
             raise ValueError("these electrodes are given, and only an optimum can be reshaped")
-        return with_free_shapes(before, min_ratio), ""
+        return with_free_shapes(before, recipe.min_ratio, progress), ""
 
     def printed(self, script: Script, recipe: Recipe) -> Script:
         return script.solving(recipe, shapes=recipe.shapes, min_ratio=recipe.min_ratio)
@@ -161,14 +145,14 @@ class _Shapes(_Step):
 class _Alternative(_Step):
     outcome = "These are the best shapes"
 
-    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
+    def run(self, before: Design, recipe: Recipe, progress: bool | None) -> tuple[Design, str]:
         if recipe.alternative > len(before.alternatives):
             raise ValueError(f"the search found {counted(len(before.alternatives), 'other')} here.")
         layout = before.alternatives[recipe.alternative - 1]
         design = optimize(
             layout, **_patches(recipe), constraints=before.constraints, progress=False
         )
-        return replace(design, notes=before.notes), ""
+        return design, "These are other shapes that the search found, with less κ than its best."
 
     def printed(self, script: Script, recipe: Recipe) -> Script:
         return script.again(recipe, f"design.alternatives[{recipe.alternative - 1}]")
@@ -177,10 +161,10 @@ class _Alternative(_Step):
 class _Lead(_Step):
     outcome = "There is no rf lead"
 
-    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
+    def run(self, before: Design, recipe: Recipe, progress: bool | None) -> tuple[Design, str]:
         if before.layout.cell is not None:
             raise ValueError("a lattice has no edge to lead to. Make a chip of it first.")
-        return add_lead(before, recipe.value("lead"), recipe.lead_azimuth), ""
+        return add_lead(before, recipe.lead, recipe.lead_azimuth), ""
 
     def printed(self, script: Script, recipe: Recipe) -> Script:
         return script.then("tw.add_lead", width=recipe.lead, azimuth=recipe.lead_azimuth)
@@ -189,8 +173,8 @@ class _Lead(_Step):
 class _Rule(_Step):
     outcome = "The minimum feature size is not met"
 
-    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
-        return with_rule(before, recipe.value("min_feature")), ""
+    def run(self, before: Design, recipe: Recipe, progress: bool | None) -> tuple[Design, str]:
+        return with_rule(before, recipe.min_feature, progress), ""
 
     def printed(self, script: Script, recipe: Recipe) -> Script:
         return script.solving(recipe, min_feature=recipe.min_feature)
@@ -199,7 +183,7 @@ class _Rule(_Step):
 class _Suppression(_Step):
     outcome = "The spurious traps stay"
 
-    def run(self, before: Design, recipe: Recipe) -> tuple[Design, str]:
+    def run(self, before: Design, recipe: Recipe, progress: bool | None) -> tuple[Design, str]:
         with working_on("suppress"):
             design = suppressed(before, minima=MINIMA[recipe.suppress])
         report = design.suppression
@@ -215,7 +199,7 @@ class _Suppression(_Step):
 
 
 _STEPS = dict(
-    zip(STEPS, (_Signs(), _Shapes(), _Alternative(), _Lead(), _Rule(), _Suppression()), strict=True)
+    zip(STEPS, (_Shapes(), _Alternative(), _Lead(), _Rule(), _Suppression()), strict=True)
 )
 
 
@@ -227,7 +211,7 @@ def _last_step(recipe: Recipe) -> str | None:
     """None for a design that is given, and for a plain optimum."""
     if recipe.is_given:
         return None
-    return next((name for name in reversed(STEPS) if recipe.is_on(name)), None)
+    return next((name for name in reversed(STEPS) if recipe.making.is_on(name)), None)
 
 
 def start_of(recipe: Recipe) -> Recipe:
@@ -238,7 +222,7 @@ def start_of(recipe: Recipe) -> Recipe:
     return making
 
 
-def made(recipe: Recipe, memory: Memory, progress: bool | None = False) -> Made:
+def made(recipe: Recipe, memory: Memory | None = None, progress: bool | None = False) -> Made:
     """The recipe's design, without any step that fails. `progress` is as for `optimize`.
 
     Raises:
@@ -247,31 +231,32 @@ def made(recipe: Recipe, memory: Memory, progress: bool | None = False) -> Made:
 
     def first() -> Made:
         if making.given and making.is_given:
-            return Made(making.given.design, making, (making.given.about,))
-        layout = memory.cached("layout", making, making.layout)
-        design = optimize(
-            layout, **_patches(making), constraints=making.constraints, progress=progress
+            return Made(making.given, making)
+        optimum = optimize(
+            making.layout,
+            **_patches(making),
+            constraints=making.constraints,
+            signs=making.signs,
+            progress=progress,
         )
-        return Made(remembering(design, making, design.layout), making)
+        return Made(made_by(optimum, replace(making, given=None, is_whole=True)), making)
 
     def with_step(step: str) -> Made:
-        before = made(making.without(step), memory)
+        before = made(making.without(step), memory, progress)
         try:
-            making.parameters[step].refuse_bad(making.value(step))
-            design, remark = _STEPS[step].run(before.design, making)
+            design, remark = _STEPS[step].run(before.design, making, progress)
         except ValueError as error:  # any refusal, which the user is shown
             failure = Failure(step, error.with_traceback(None))
             return replace(before, failures=(*before.failures, failure))
-        met = making.without(*(failure.step for failure in before.failures))
-        start = made(start_of(making), memory).design
-        design = remembering(design, replace(met, is_whole=recipe_of(start).is_whole), start.layout)
+        met = making.without(*(failure.step for failure in before.failures)).making
+        is_whole = before.design.workings.recipe.is_whole
+        design = made_by(design, replace(met, given=None, is_whole=is_whole))
         return Made(design, met, (*before.remarks, remark), before.failures)
 
     making = recipe.making
     step = _last_step(making)
-    if step is None:
-        return memory.cached("start", making, first)
-    return memory.cached("step", making, lambda: with_step(step))
+    compute = first if step is None else partial(with_step, step)
+    return memory.cached("step" if step else "start", making, compute) if memory else compute()
 
 
 def draft_of(recipe: Recipe) -> Made | None:
@@ -279,7 +264,7 @@ def draft_of(recipe: Recipe) -> Made | None:
     start = start_of(recipe)
     if start.is_given or start.constraints:
         return None
-    layout = start.layout()
+    layout = start.layout
     check_sites(layout)
     if start.resolution is not None:  # a draft must not hide that the patches are too few
         basis_for(layout, start.resolution)
@@ -293,17 +278,19 @@ def draft_of(recipe: Recipe) -> Made | None:
 
 
 def script_of(recipe: Recipe) -> Script:
-    """The Python that makes the recipe's design."""
-    making = recipe.making
-    given = making.given
-    if step := _last_step(making):
-        return _STEPS[step].printed(script_of(making.without(step)), making)
-    if given and making.is_given:
-        if prints_itself(given.design):
-            return script_of(replace(making, given=None))
-        return Script(given.opening, None)
-    opening = making.source.code(making.cover, given.opening if given else PASSED_IN)
-    return Script(opening, _patches(making) | {"constraints": list(making.constraints) or None})
+    """The Python that makes the recipe's design, at its size."""
+    if step := _last_step(recipe):
+        return _STEPS[step].printed(script_of(recipe.without(step)), recipe)
+    given = recipe.given
+    if given and recipe.is_given:
+        if prints_itself(given):
+            return script_of(replace(recipe, given=None))
+        return Script(recipe.origin, None)
+    options = {
+        "constraints": list(recipe.constraints) or None,
+        "signs": recipe.signs if recipe.is_on("signs") else None,
+    }
+    return Script(recipe.source.code(recipe.unit, recipe.origin), _patches(recipe) | options)
 
 
 def cover_remark(layout: Layout) -> str:

@@ -10,6 +10,7 @@ from trapwidgets.checks import Array, finite, positive
 from trapwidgets.design import Design, checked_design, is_optimised, patches_of, signs_of
 from trapwidgets.geometry import outermost, polygonal, polygons_in
 from trapwidgets.layouts.finite import MASK_MARGIN, FiniteArray
+from trapwidgets.layouts.size import refuse_metres
 from trapwidgets.refine.reports import recorded, restated
 from trapwidgets.refine.rules.apply import with_rule, without_rule
 from trapwidgets.solve.kinds import basis_for
@@ -47,6 +48,7 @@ def add_lead(
             "use optimize(design.layout) first"
         )
     width = positive("width", width)
+    refuse_metres("the lead's width", width, layout.sizes.min())
     if design.rule and width < design.rule.min_feature:
         raise ValueError(
             f"a lead of width {width:g} is narrower than the design's min_feature of "
@@ -57,6 +59,7 @@ def add_lead(
     direction = np.array([np.cos(angle), np.sin(angle)]).round(15)
     if length is not None:
         length = positive("length", length)
+        refuse_metres("the lead's length", length, layout.sizes.min())
 
     # Placed on the optimum, it is the same whether the rule comes before it or after.
     lead = _lead(without_rule(design), width, direction, length)

@@ -35,30 +35,39 @@ def restated(
 ) -> Design:
     """`design`, made from `source`, with these new reports and with `source`'s measured again.
 
-    It inherits the `settings` and the recipe, but no rule: that holds only for its own polygons.
+    It inherits the drive, the gap and the recipe, but no rule: that holds only for its polygons.
     The constraints that `source` lacks are recorded as `added_by` that refinement.
     """
     if suppression is None and (old := source.suppression):
         suppression = suppression_of(design, [*old.removed, *old.remaining], old.cost)
     if deepening is None and source.deepening and source.deepening.gain != 1:
         deepening = deepening_of(design, source.deepening)
-    recipe = source.workings.recipe
     origins = dict(source.workings.added_by)
     if added_by:
         origins |= dict.fromkeys(set(design.constraints) - set(source.constraints), added_by)
+    settings = source.settings and dict(source.settings)
+    has_lost_controls = settings and design.field is not source.field and settings.pop("static", ())
     new = replace(
         design,
         rule=rule or design.rule,
         suppression=suppression,
         deepening=deepening,
-        settings=source.settings,
+        settings=settings,
         alternatives=tuple(design.layout.changed(sites=each.sites) for each in source.alternatives),
-        workings=replace(design.workings, added_by=origins, recipe=recipe),
+        workings=replace(
+            design.workings,
+            added_by=origins,
+            recipe=source.workings.recipe,
+            mask_gap=source.workings.mask_gap,
+            drive={},
+        ),
     )
 
     outdated = {*report_notes(source), *report_notes(design)}
     inherited = dict.fromkeys([*design.notes, *source.notes])  # each note once, in their order
     kept = [note for note in inherited if note not in outdated]
+    if has_lost_controls:
+        kept.append("The control electrodes were made for the earlier rf metal, and are left out.")
     return replace(new, notes=(*kept, *report_notes(new)))
 
 

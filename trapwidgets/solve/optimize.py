@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from trapwidgets.cells import nearest_distance
 from trapwidgets.checks import Array, one_of
 from trapwidgets.curvature import site_kappa, strength_of
 from trapwidgets.design import Design, Workings
 from trapwidgets.errors import NoOptimum
 from trapwidgets.layouts.base import Layout, checked_layout
 from trapwidgets.layouts.constraint import Constraint
+from trapwidgets.layouts.size import refuse_metres
 from trapwidgets.progress import tick, working_on
 from trapwidgets.solve.basis import MAX_ENTRIES, MAX_PATCHES, Basis
 from trapwidgets.solve.conditioning import Conditioned
@@ -45,7 +47,7 @@ def optimize(
     layout = checked_layout(layout)
     if reserved is not None:
         layout = layout.with_reserved(reserved)
-    listed = _checked_constraints(layout, constraints)
+    listed = checked_constraints(layout, constraints)
     free = one_of("signs", signs, ("given", "best")) == "best"
     if free and len(layout.sites) > MAX_FREE_SIGNS:
         raise ValueError(
@@ -58,7 +60,7 @@ def optimize(
     return best_design(layout, basis, listed, choices, progress=progress)
 
 
-def _checked_constraints(layout: Layout, constraints: Any) -> tuple[Constraint, ...]:
+def checked_constraints(layout: Layout, constraints: Any) -> tuple[Constraint, ...]:
     listed = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
     if len(listed) > MAX_CONSTRAINTS:
         raise ValueError(f"{len(listed):,} constraints are beyond the limit of {MAX_CONSTRAINTS:,}")
@@ -70,7 +72,9 @@ def _checked_constraints(layout: Layout, constraints: Any) -> tuple[Constraint, 
 
 
 def check_sites(layout: Layout, constraints: Sequence[Constraint] = ()) -> None:
-    """Refuse too many sites, before any patches are laid."""
+    """Refuse sites that are too close or too many, before any patches are laid."""
+    apart = float(nearest_distance(layout.positions, None))
+    refuse_metres("the distance between two sites", apart, layout.sizes.min())
     if len(SITE_ROWS) * len(layout.sites) <= MAX_SITE_ROWS:
         return
     symmetry = kept_part(symmetry_of(layout), layout, constraints)

@@ -4,15 +4,20 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from trapwidgets.files.journal import Rows
+from trapwidgets.ions.summary import LOADING_BARRIER
 from trapwidgets.recipes.parameters import Column
 from trapwidgets.sweeps.goal import Limit
 from trapwidgets.sweeps.seeker import ALLOWANCE, EASING, NUDGE, Seeker, Tried
 from trapwidgets.wording import counted, percent, quantity
 
-_LOW_BARRIER = 1e-3  # eV
 _NO_GAIN = 0.005  # of the value
 _SENSITIVE = 0.03  # of the value, for one nudge
 _AT_THE_END = 0.002  # of a range
+
+
+def _naming(columns: Mapping[str, Column] | None) -> Callable[[str], Column]:
+    return lambda name: (columns or {}).get(name) or Column(name)
 
 
 def notes_on(seeker: Seeker, best: Tried, columns: Mapping[str, Column] | None = None) -> list[str]:
@@ -20,10 +25,7 @@ def notes_on(seeker: Seeker, best: Tried, columns: Mapping[str, Column] | None =
 
     `columns` has the words and units for a screen; without them, those of a table are used.
     """
-
-    def column(name: str) -> Column:
-        return (columns or {}).get(name) or Column(name)
-
+    column = _naming(columns)
     goal = seeker.goal
     notes = [_about(seeker, limit, best, column(limit.column)) for limit in seeker.with_eased]
     if goal.limits and not notes and seeker.is_finished:
@@ -31,8 +33,8 @@ def notes_on(seeker: Seeker, best: Tried, columns: Mapping[str, Column] | None =
     shares = zip(seeker.space.ranges, seeker.space.shares_of(best.point), strict=True)
     if ends := [column(name).name for name, share in shares if min(share, 1 - share) < _AT_THE_END]:
         notes.append(f"At an end of the range that was searched: {', '.join(ends)}.")
-    barrier = Limit("barrier_ev", 1, _LOW_BARRIER).worst(best.rows)
-    if barrier < _LOW_BARRIER and all(limit.column != "barrier_ev" for limit in goal.limits):
+    barrier = Limit("barrier_ev", 1, LOADING_BARRIER).worst(best.rows)
+    if barrier < LOADING_BARRIER and all(limit.column != "barrier_ev" for limit in goal.limits):
         notes.append(
             f"The barrier to another well is only {quantity(barrier, 'eV')}, so a slightly warm "
             f"ion leaves its site. Set a limit on {column('barrier_ev').name}."
@@ -70,8 +72,17 @@ def _about(seeker: Seeker, limit: Limit, best: Tried, column: Column) -> str:
     return f"{opening} {eased} gains about {percent(gain)}."
 
 
-def why_none(seeker: Seeker) -> str:
-    """For a search that has no winner."""
+def why_none(seeker: Seeker, columns: Mapping[str, Column] | None = None) -> str:
+    """For a search that has no winner. `columns` is as for `notes_on`."""
+    column = _naming(columns)
+
+    def stated(limit: Limit) -> str:
+        shown = column(limit.column)
+        return f"{shown.name} {'≥' if limit.sign > 0 else '≤'} {shown.amount(limit.value)}"
+
+    def reached(limit: Limit, rows: Rows) -> str:
+        return column(limit.column).amount(limit.worst(rows))
+
     goal = seeker.goal
     tried = seeker.ranked()
     among = f"of the {counted(len(seeker.tried), 'point')} tried"
@@ -83,12 +94,13 @@ def why_none(seeker: Seeker) -> str:
     sound = [rows for _, rows in tried if goal.is_sound(rows)]
     if not sound:
         row = tried[0].rows[0]
-        reason = row.get("error") or row.get("problem") or f"it has no {goal.column}"
-        return f"none {among} holds its ions and has a {goal.column}. Of the nearest: {reason}"
+        name = column(goal.column).name
+        reason = row.get("error") or row.get("problem") or f"it has no {name}"
+        return f"none {among} holds its ions and has a value of {name}. Of the nearest: {reason}"
     for limit in goal.limits:
         nearest = max(sound, key=lambda rows: limit.sign * limit.worst(rows))
         if limit.room(nearest) < 0:
-            return f"none {among} meets {limit}: the nearest has {limit.worst(nearest):.3g}"
+            return f"none {among} meets {stated(limit)}: the nearest has {reached(limit, nearest)}"
     missed = [limit for limit in goal.limits if limit.room(sound[0]) < 0]
-    misses = " and ".join(f"{limit} with {limit.worst(sound[0]):.3g}" for limit in missed)
+    misses = " and ".join(f"{stated(limit)} with {reached(limit, sound[0])}" for limit in missed)
     return f"none {among} meets all limits at once: the nearest misses {misses}"

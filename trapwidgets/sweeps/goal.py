@@ -37,9 +37,6 @@ class Limit(NamedTuple):
     def eased(self, share: float) -> Self:
         return self._replace(value=self.value - self.sign * share * abs(self.value))
 
-    def __str__(self) -> str:
-        return f"{self.column} {'≥' if self.sign > 0 else '≤'} {self.value:.4g}"
-
 
 @dataclass(frozen=True)
 class Goal:

@@ -1,5 +1,6 @@
 """A sweep's results in the laboratory's units."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,11 @@ def is_fixed(drive: dict[str, Any]) -> bool:
     return "voltage" in drive or "frequency" in drive
 
 
-def drive_columns(drive: dict[str, Any]) -> dict[str, str]:
+def drive_columns(drive: Container[str], size: Container[str] = ()) -> dict[str, str]:
     """The results that these parameters add, with their types in pandas."""
     if not drive:
         return {}
-    following = ["bias_volts"] * ("bias" in drive) + ["unit"] * ("ion_height" in drive)
+    following = ["bias_volts"] * ("bias" in drive) + ["unit"] * ("ion_height" in size)
     return dict.fromkeys([*_FIGURES, *following], "float64") | {"holds": "boolean"}
 
 
@@ -42,8 +43,8 @@ def drive_rows(point: OperatingPoint) -> Rows:
     }
     shared: dict[str, Any] = {"voltage": point.voltage, "frequency": point.frequency}
     shared |= {"bias_volts": point.bias, "unit": point.unit}
-    if point.problems:
-        shared["problem"] = point.problems[0]
+    if point.failures:
+        shared["problem"] = point.failures[0].finding
     return [
         shared | {name: values[site].item() for name, values in figures.items()}
         for site in range(len(point))

@@ -3,22 +3,29 @@
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from itertools import islice, product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from trapwidgets.files.journal import Rows
+from trapwidgets.ions.species import NO_ION
 from trapwidgets.layouts.base import Layout
+from trapwidgets.layouts.size import MICROMETRE
 from trapwidgets.recipes.parameters import declared_in
 from trapwidgets.recipes.recipe import Recipe
-from trapwidgets.recipes.sliders import Arrangement, Preset
-from trapwidgets.recipes.sources import Called
+from trapwidgets.recipes.sliders import Arrangement, Awaited, Preset
 from trapwidgets.sweeps.laboratory import is_fixed
 from trapwidgets.sweeps.task import SOLVER_OPTIONS, Point, Task
 
 MAX_POINTS = 100_000
 _RESULTS = ("site", "kappa", "depth", "spurious", "error")
+_NO_SIZE = (
+    "a sweep with an ion needs the real size, and none is given. Add unit=40e-6 for a layout unit "
+    "of 40 µm, or ion_height=30e-6; or give unit= to the layouts that your function returns."
+)
 
 
 def value_lists(parameters: Mapping[str, Any]) -> dict[str, list[Any]]:
@@ -26,7 +33,8 @@ def value_lists(parameters: Mapping[str, Any]) -> dict[str, list[Any]]:
     axes = {}
     for name, values in parameters.items():
         is_many = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-        axes[name] = list(islice(values, MAX_POINTS + 1)) if is_many else [values]
+        listed = islice(values, MAX_POINTS + 1) if is_many else [values]
+        axes[name] = [each.item() if isinstance(each, np.generic) else each for each in listed]
         if not axes[name]:
             raise ValueError(f"the parameter {name!r} has no values")
     return axes
@@ -38,13 +46,13 @@ def task_for(
     """Without a `layout` function, the parameters' names tell a lattice from a finite array."""
     if layout is None:
         of_arrays = declared_in(Arrangement).keys() - declared_in(Preset).keys()
-        sliders = Arrangement() if of_arrays & {*names} else Preset()
-        base = Recipe(sliders, unit=sliders.USUAL_UNIT)
+        is_an_array = of_arrays & {*names}
+        base = Recipe(Arrangement(), unit=MICROMETRE) if is_an_array else Recipe(Preset())
     elif callable(layout):
-        base = Recipe(Called(layout, {}))
+        base = Recipe(Awaited())
     else:
         raise ValueError(f"layout must be a function from parameters to a layout, got {layout!r}")
-    return Task(base, bool(depth), bool(spurious))
+    return Task(base, bool(depth), bool(spurious), layout)
 
 
 def points_of(task: Task, parameters: Mapping[str, Any]) -> list[Point]:
@@ -55,7 +63,20 @@ def points_of(task: Task, parameters: Mapping[str, Any]) -> list[Point]:
     axes = value_lists(parameters)
     if math.prod(map(len, axes.values())) > MAX_POINTS:
         raise ValueError(f"the sweep is beyond the limit of {MAX_POINTS:,} points")
-    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    if task.drive(points[0]) and not (
+        task.size(points[0]) or task.base.unit or own_unit(task, points)
+    ):
+        raise ValueError(_NO_SIZE)
+    return points
+
+
+def own_unit(task: Task, points: list[Point]) -> float | None:
+    """That of the first layout that the task's function can make."""
+    for point in points if task.function else ():
+        with suppress(Exception):  # the user's function may raise anything; its row says what
+            return task.recipe_at(task.arguments(point)).unit
+    return None
 
 
 def _check_names(task: Task, point: Point) -> None:
@@ -71,12 +92,25 @@ def _check_names(task: Task, point: Point) -> None:
     except TypeError as error:
         known = ", ".join(dict.fromkeys([*signature.parameters, *task.own_names]))
         raise ValueError(f"the parameters do not fit: {error}; known are {known}") from None
-    if is_fixed(task.drive(point)) and "max_voltage" in task.drive(point):
-        raise ValueError("give either voltage and frequency, or max_voltage to have them chosen")
-    if is_fixed(task.drive(point)) and "q" in task.drive(point):
-        raise ValueError("give either voltage and frequency, or q to have them chosen")
-    if {"unit", "ion_height"} <= point.keys() - arguments.keys():
+    if len(task.size(point)) > 1:
         raise ValueError("give either unit, or ion_height from which the unit follows")
+    if drive := task.drive(point):
+        _check_drive(drive)
+
+
+def _check_drive(drive: Point) -> None:
+    if "ion" not in drive:
+        raise ValueError(f"{next(iter(drive))} belongs to a drive, and {NO_ION}")
+    if not is_fixed(drive):
+        return
+    for name in "max_voltage", "q":
+        if name in drive:
+            raise ValueError(f"give either voltage and frequency, or {name} to have them chosen")
+    if not {"voltage", "frequency"} <= drive.keys():
+        raise ValueError(
+            "a fixed drive needs both voltage and frequency, such as voltage=50, frequency=200e6. "
+            "To have it chosen, give neither, or max_voltage."
+        )
 
 
 def refuse_clashes(layout: Any, options: Iterable[str]) -> None:

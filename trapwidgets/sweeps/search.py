@@ -18,9 +18,10 @@ from trapwidgets.files.journal import Rows
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.layouts.base import Layout
 from trapwidgets.progress import tick, working_on
-from trapwidgets.recipes.driving import point_of
+from trapwidgets.recipes.driving import on_its_design, point_of
 from trapwidgets.recipes.parameters import is_number
-from trapwidgets.recipes.steps import Memory, cover_remark, made
+from trapwidgets.recipes.recall import carrying
+from trapwidgets.recipes.steps import cover_remark, made
 from trapwidgets.sweeps.findings import notes_on, why_none
 from trapwidgets.sweeps.goal import Goal
 from trapwidgets.sweeps.laboratory import drive_columns
@@ -41,7 +42,8 @@ class Found:
     Attributes:
         parameters: its own, and those that were held, as `sweep` takes them.
         value: the column that was asked for, at its worst site.
-        design, point: its design, and its operating point; None for a search without an ion.
+        design: its design, which carries its size and its drive.
+        point: its operating point; None for a search without an ion.
         table: every point that was tried, as `sweep` returns them.
         notes: which limits bind, what easing each would gain, and any warning.
     """
@@ -125,7 +127,8 @@ def search(
 
 def _found(task: Task, seeker: Seeker, best: Any) -> Found:
     recipe = task.recipe_at(best.point)
-    design = made(recipe, Memory()).design
+    design = carrying(made(recipe).design, recipe)
+    point = on_its_design(point_of(recipe, design), recipe) if task.drive(best.point) else None
     points = [each.point for each in seeker.tried]
     value = seeker.goal.value(best.rows)
     space = seeker.space
@@ -134,8 +137,8 @@ def _found(task: Task, seeker: Seeker, best: Any) -> Found:
     return Found(
         parameters=dict(best.point),
         value=value,
-        design=design,
-        point=point_of(recipe, design) if task.drive(best.point) else None,
+        design=design if point is None else point.design,
+        point=point,
         table=table_of(task, points, dict(enumerate(each.rows for each in seeker.tried))),
         notes=(*notes_on(seeker, best), *filter(None, [cover_remark(design.layout)])),
         _headline=(
@@ -164,7 +167,7 @@ def _check_columns(asked: set[str], task: Task, point: Point) -> None:
     results = [name for name in task.columns(point) if name not in ("site", "holds")]
     known = list(dict.fromkeys([*results, "depth", "spurious", *numbers]))
     for name in sorted(asked, key=str):
-        if name in drive_columns({"ion": None}) and not task.drive(point):
+        if name in drive_columns(["ion"]) and not task.drive(point):
             raise ValueError(f'the column {name!r} needs an ion, such as ion="25Mg+"')
         one_of("column", name, known)
 

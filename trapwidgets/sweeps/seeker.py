@@ -16,7 +16,7 @@ from scipy.stats import qmc
 
 from trapwidgets.checks import Array
 from trapwidgets.files.journal import Rows
-from trapwidgets.recipes.sources import content_of
+from trapwidgets.sweeps.content import content_of
 from trapwidgets.sweeps.goal import Goal, Limit
 from trapwidgets.sweeps.task import Point
 from trapwidgets.wording import rounded

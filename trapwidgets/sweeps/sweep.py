@@ -1,9 +1,10 @@
 """The public `sweep`, and how it resumes from its file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,14 @@ from trapwidgets.files.journal import Journal, Rows, point_key
 from trapwidgets.layouts.base import Layout
 from trapwidgets.progress import tick, working_on
 from trapwidgets.recipes.steps import Memory
+from trapwidgets.sweeps.laboratory import is_fixed
 from trapwidgets.sweeps.plan import clash, points_of, refuse_clashes, table_of, task_for
 from trapwidgets.sweeps.running import run
 from trapwidgets.sweeps.task import Point, Task
 
 _SPOT_CHECKS = 3  # points that are computed again, of a file that does not record its layouts
 _SAME_KAPPA = 1e-5  # ten times the gap to which an optimum is certified
+_ONCE_UNSAID = {"ion": "9Be+", "voltage": 50, "frequency": 200e6}  # older files leave these out
 
 
 def sweep(
@@ -52,9 +55,10 @@ def sweep(
             - `cover`, `lead`, `lead_azimuth` and `min_feature`, in layout units.
             - `suppress`, which is True, False, "minima" for the dimples too, or "auto" for the
               dimples where that leaves no more nulls.
-            - `ion` and `unit` (m), with `voltage` (V) and `frequency` (Hz), or else with
-              `max_voltage` (V) for the drive of `choose_drive` at each point.
-            - `ion_height` (m) in place of `unit`, which then follows from the lowest ion's height.
+            - `ion`, with `voltage` (V) and `frequency` (Hz), or else with `max_voltage` (V) for
+              the drive of `choose_drive` at each point.
+            - `unit` (m), which an ion needs unless the layouts have their own; an array's is 1 µm.
+              Or `ion_height` (m), from which the unit follows for the lowest ion.
             - `q`, the largest Mathieu parameter of a chosen drive, at the highest voltage allowed.
             - `bias`, in volts; or True, to have it chosen with the drive.
 
@@ -63,7 +67,7 @@ def sweep(
         A point that fails has its reason in `error`. After an interrupt the table holds
         the finished points, and `attrs["complete"]` is False.
 
-        With an ion or a drive there are also `voltage` (V), `frequency` (Hz), the lowest `secular`
+        With an ion there are also `voltage` (V), `frequency` (Hz), the lowest `secular`
         frequency (Hz), `q`, the usable depth `depth_ev` (eV), the barrier to any other place
         `barrier_ev` (eV), the largest `exchange` with a neighbour in resonance (Hz), and `holds`.
         With a bias there is `bias_volts`, and with `ion_height` the `unit` (m).
@@ -116,24 +120,39 @@ def resumed(task: Task, points: list[Point], journal: Journal | None) -> dict[in
         return {}
     results = {}
     unmarked = {}
+    memory = Memory()
     for index, point in enumerate(points):
-        rows = journal.finished.get(point_key(point), [])
-        if not task.answered_by(point, rows):
-            continue
-        try:
-            mark = task.mark(point, task.recipe_at(point).layout())
-        except Exception:  # computing the point again records why
-            continue
-        if rows[0].get("layout") == mark:
-            results[index] = rows
-        elif "layout" not in rows[0] and not task.marked(point):
-            unmarked[index] = [row | {"layout": mark} for row in rows]
+        for spelling in _spellings(task, point):
+            rows = journal.finished.get(point_key(spelling), [])
+            if index in results or not task.answered_by(point, rows):
+                continue
+            try:
+                mark = task.mark(spelling, task.recipe_at(point, memory))
+            except Exception:  # computing the point again records why
+                continue
+            if rows[0].get("layout") == mark:
+                results[index] = rows
+            elif "layout" not in rows[0] and not task.marked(point):
+                unmarked[index] = [row | {"layout": mark} for row in rows]
     # A preset's parameters say all about it.
     if unmarked and (task.name == "preset" or _spot_checked(task, points, unmarked)):
         for index, rows in unmarked.items():
             journal.add(points[index], rows)
         results |= unmarked
     return results
+
+
+def _spellings(task: Task, point: Point) -> Iterator[Point]:
+    """The point, and those under which a file may hold it. A row's mark tells its real unit."""
+    yield point
+    drive = task.drive(point)
+    optional = [name for name, value in _ONCE_UNSAID.items() if drive.get(name) == value]
+    optional += ["unit"] * ("unit" in task.size(point) and bool(drive))
+    for count in range(1, len(optional) + 1):
+        for unsaid in combinations(optional, count):
+            shorter = {name: value for name, value in point.items() if name not in unsaid}
+            if is_fixed(task.drive(shorter)) == is_fixed(drive):
+                yield shorter
 
 
 def _spot_checked(task: Task, points: list[Point], stored: dict[int, Rows]) -> bool:

@@ -1,9 +1,10 @@
 """What is computed at one point of a sweep. A task travels to the workers, so it imports little."""
 
 import inspect
+import math
 import os
 import threading
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -12,20 +13,21 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from trapwidgets.files.journal import Rows, point_key
-from trapwidgets.layouts.base import Layout
+from trapwidgets.layouts.base import Layout, checked_layout
 from trapwidgets.layouts.fingerprint import fingerprint
 from trapwidgets.recipes.driving import point_of
-from trapwidgets.recipes.parameters import Metres, is_switch
-from trapwidgets.recipes.recipe import DRIVEN_BY, Recipe
+from trapwidgets.recipes.own import Own
+from trapwidgets.recipes.parameters import tidy
+from trapwidgets.recipes.recipe import DRIVE, MASK_LENGTHS, Recipe
 from trapwidgets.recipes.sliders import Preset
-from trapwidgets.recipes.sources import Called, content_of
-from trapwidgets.recipes.steps import Memory, made, start_of
+from trapwidgets.recipes.steps import Memory, made
+from trapwidgets.sweeps.content import content_of
 from trapwidgets.sweeps.laboratory import drive_columns, drive_rows, is_fixed
 from trapwidgets.traps.depth import site_depths
 from trapwidgets.traps.spurious import find_spurious
 
 SOLVER_OPTIONS = ("resolution", "patches", "signs")  # never go to a layout function
-_IMPLIED = ("auto_drive", "auto_bias", "gap")  # follow from the others, or change no result
+SIZES = ("unit", "ion_height")
 _LIMITING = threading.Lock()
 
 Point = dict[str, Any]
@@ -48,18 +50,20 @@ def _on_one_core() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Task:
-    """Each point changes the `base` recipe, and gives a row for each site."""
+    """Each point changes the `base` recipe, and gives a row for each site.
+
+    Attributes:
+        function: the user's, if the layouts come from one.
+        in_metres: those of the mask's lengths that the points give in metres, as a widget's boxes
+            do. All other lengths are in layout units.
+    """
 
     base: Recipe
     depth: bool
     spurious: bool
+    function: Callable[..., Layout] | None = field(default=None, hash=False)
+    in_metres: tuple[str, ...] = ()
     home: int = field(default_factory=os.getpid)  # the process that started the sweep
-
-    @property
-    def function(self) -> Callable[..., Layout] | None:
-        """The user's, if the layouts come from one."""
-        source = self.base.source
-        return source.function if isinstance(source, Called) else None
 
     @property
     def name(self) -> str:
@@ -71,55 +75,69 @@ class Task:
     @cached_property
     def own_names(self) -> tuple[str, ...]:
         """The parameters that go to the recipe: all that the layout function does not take."""
-        names = [name for name in (*self.base.parameters, "patches") if name not in _IMPLIED]
+        names = [name for name in (*self.base.parameters, "patches") if name != "gap"]
         return tuple(name for name in names if name in SOLVER_OPTIONS or not self._takes(name))
 
     def _takes(self, name: str) -> bool:
         parameters = inspect.signature(self.function).parameters if self.function else {}
         return name in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
 
-    def arguments(self, point: Point) -> Point:
+    def arguments(self, point: Mapping[str, Any]) -> Point:
         """The layout function's."""
         return {name: value for name, value in point.items() if name not in self.own_names}
 
-    def drive(self, point: Point) -> Point:
-        """The ion, its drive and the unit; none of them if the point names none."""
-        drive = {
-            name: point[name] for name in DRIVEN_BY if name in point and name in self.own_names
-        }
-        has_a_size = not drive or drive.get("ion_height") is not None
-        return drive if has_a_size else {"unit": self.base.unit} | drive
+    def own(self, point: Mapping[str, Any], names: Iterable[str]) -> Point:
+        """Those of these parameters that the point has, unless they are the function's."""
+        return {name: point[name] for name in names if name in point and name in self.own_names}
 
-    def recipe_at(self, point: Point) -> Recipe:
-        return self.as_set(point).sized()
+    def drive(self, point: Mapping[str, Any]) -> Point:
+        """What the point says of the ion and its drive."""
+        return self.own(point, DRIVE)
 
-    def as_set(self, point: Point) -> Recipe:
-        """The same before `ion_height` has given the unit, which takes a layout."""
+    def size(self, point: Mapping[str, Any]) -> Point:
+        """Its `unit` or its `ion_height`, if it has one."""
+        return self.own(point, SIZES)
+
+    def recipe_at(self, point: Point, memory: Memory | None = None) -> Recipe:
+        """`memory` keeps the function's layouts."""
+        values = self.own(point, self.own_names)
         recipe = self.base
         if self.function:
-            recipe = replace(recipe, source=Called(self.function, self.arguments(point)))
-        drive = self.drive(point)
-        for name in self.own_names:
-            is_asked = name in point and name not in drive
-            # Setting what is there already would discard a given design, or its constraints.
-            if is_asked and not _is_same(point[name], recipe, name):
-                recipe = recipe.changed(**{name: point[name]})
-        if not drive:
-            return recipe
-        bias = drive.pop("bias", 0)
-        drive["ion"] = drive.get("ion") or recipe.ion
-        recipe = recipe.changed(auto_drive=True, bias=0 if is_switch(bias) else bias)
-        recipe = recipe.changed(auto_bias=is_switch(bias) and bool(bias), **drive)
-        is_as_before = (recipe.voltage, recipe.frequency) == (
-            self.base.voltage,
-            self.base.frequency,
+            recipe = self._called(self.function, self.arguments(point), memory or Memory())
+            if values.get("cover") is None:  # the layout keeps its own
+                values.pop("cover", None)
+        lengths = {name: values.pop(name) for name in MASK_LENGTHS if name in values}
+        size = {name: values.pop(name) for name in SIZES if name in values}
+        recipe = recipe.changed(**values)
+        if unit := recipe.changed(**size).sized().unit:
+            recipe = recipe.resized(unit)
+        for name in lengths.keys() & {*self.in_metres}:
+            lengths[name] = tidy(lengths[name] / recipe.layout.metres(recipe.unit))
+        return recipe.changed(**lengths)
+
+    def _called(self, function: Callable[..., Layout], arguments: Point, memory: Memory) -> Recipe:
+        key = content_of((function, arguments))
+        layout = memory.cached("layout", key, lambda: checked_layout(function(**arguments)))
+        listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+        name = getattr(function, "__name__", "")
+        call = f"{name if name.isidentifier() else 'layout_function'}({listed})"
+        return replace(
+            self.base,
+            source=Own(layout),
+            unit=layout.unit or self.base.unit,
+            origin=f"design = tw.optimize({call})",
         )
-        return replace(recipe, is_chosen=self.base.is_chosen or not is_as_before)
 
     def plain(self, point: Point) -> Point:
-        """With all lengths in layout units."""
-        real = [name for name, value in point.items() if isinstance(value, Metres)]
-        return point | {name: self.recipe_at(point).value(name) for name in real}
+        """With all lengths in layout units; NaN where the point has no size to tell them."""
+        names = point.keys() & {*self.in_metres}
+        if not any(point[name] for name in names):
+            return point
+        try:
+            recipe = self.recipe_at(point)
+        except Exception:  # its row says why
+            return point | dict.fromkeys(names, math.nan)
+        return point | {name: recipe.value(name) for name in names}
 
     def columns(self, point: Point) -> dict[str, str]:
         """The results, with their types in pandas."""
@@ -128,26 +146,25 @@ class Task:
             columns["depth"] = "float64"
         if self.spurious:
             columns["spurious"] = "Int64"
-        return columns | drive_columns(self.drive(point))
+        return columns | drive_columns(self.drive(point), self.size(point))
 
     def marked(self, point: Point) -> Point:
         """The parameters that act after the optimum, which a layout's checksum does not cover."""
         declared = self.base.parameters
-        later = [
-            n for n in self.own_names if n not in SOLVER_OPTIONS and declared[n].tab != "layout"
-        ]
-        plain = self.plain(point)
-        return {name: plain[name] for name in later if name in point} | self.drive(point)
+        later = [name for name, each in declared.items() if each.tab != "layout"]
+        return self.own(point, [name for name in later if name not in SOLVER_OPTIONS])
 
-    def mark(self, point: Point, layout: Layout) -> str:
+    def mark(self, point: Point, recipe: Recipe) -> str:
         """Text that differs wherever the results could, though the parameters are the same."""
         marked = self.marked(point)
-        return fingerprint(layout, point_key(marked) if marked else "")
+        if self.drive(point) and marked.get("ion_height") is None:
+            marked["unit"] = recipe.unit  # which may be the layout's own
+        return fingerprint(recipe.layout, point_key(marked) if marked else "")
 
     def design_key(self, point: Point) -> Hashable:
-        """Equal for points that differ only in their ion and drive."""
-        drive = self.drive(point)
-        return content_of({name: value for name, value in point.items() if name not in drive})
+        """Equal for points that differ only in their size, their ion and its drive."""
+        later = self.drive(point) | self.size(point)
+        return content_of({name: value for name, value in point.items() if name not in later})
 
     def __call__(self, points: list[Point]) -> list[Rows]:
         """Those of some points that share a design, in a worker."""
@@ -160,12 +177,9 @@ class Task:
         """A row for each site, or for a failure."""
         rows: Rows = [{}]
         try:
-            recipe = self.recipe_at(point)
-            result = made(recipe, memory)
-            for failure in result.failures:
-                raise failure.error
-            design = result.design
-            mark = self.mark(point, memory.cached("layout", start_of(recipe), recipe.layout))
+            recipe = self.recipe_at(point, memory)
+            design = made(recipe, memory).whole()
+            mark = self.mark(point, recipe)
             rows = [
                 {"site": site, "kappa": kappa, "layout": mark}
                 for site, kappa in enumerate(design.kappa.tolist())
@@ -175,7 +189,7 @@ class Task:
             if self.depth:
                 _add(rows, [{"depth": depth.eta} for depth in site_depths(design)])
             if drive := self.drive(point):
-                if is_fixed(drive) and is_switch(drive.get("bias")) and drive["bias"]:
+                if is_fixed(drive) and recipe.bias is True:
                     raise ValueError("a bias is chosen only with the drive: give it in volts")
                 _add(rows, drive_rows(point_of(recipe, design)))
         except Exception as error:  # the user's function may raise anything
@@ -185,10 +199,6 @@ class Task:
     def answered_by(self, point: Point, rows: Rows) -> bool:
         """Whether rows from an earlier run hold all that is asked now. Failures are tried again."""
         return bool(rows) and all(name in row for name in self.columns(point) for row in rows)
-
-
-def _is_same(value: Any, recipe: Recipe, name: str) -> bool:
-    return content_of(value) == recipe.value(name)
 
 
 def _add(rows: Rows, more: Rows) -> None:

@@ -1,6 +1,6 @@
 """Where one ion rests in the pseudopotential, and what keeps it there."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -33,6 +33,7 @@ class Way:
     rise: float = np.nan
     at_boundary: bool = False
     to: int = FAR
+    saddle: Array | None = field(default=None, compare=False)  # its top (3,), if it is an escape
 
 
 class Confinement:
@@ -107,7 +108,7 @@ class Confinement:
             return Way(dimple_depth(wells, well))
         depth = null_depth(self.design, well)
         length = self.design.layout.length_at(wells.bottoms[well])
-        return Way(depth.eta / length**2, depth.at_boundary)
+        return Way(depth.eta / length**2, depth.at_boundary, saddle=depth.saddle)
 
     def barrier(self, well: int) -> Way:
         """The lowest way to anywhere else. Along a line it is level."""

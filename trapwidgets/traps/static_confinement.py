@@ -220,11 +220,13 @@ class StaticConfinement(Confinement):
         if self.is_line(well):
             way = self._way_across_line(well)
             bottom = self.energy.levels(self.positions[self.numbers == well])[0]
-            return Way(way.level - bottom, way.on_wall)
+            return Way(way.level - bottom, way.on_wall, saddle=way.position)
 
         def is_out(other: int, shift: Array | None) -> bool:
             # A stray field that has pushed an ion one cell along pushes it on.
             return other < 0 or (self._slides and other == well and shift is not None)
 
         best = self.wells.escape(well, is_out)
-        return Way(best.level - self.wells.levels[well], best.on_wall) if best else Way()
+        if not best:
+            return Way()
+        return Way(best.level - self.wells.levels[well], best.on_wall, saddle=best.position)

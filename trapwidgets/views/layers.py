@@ -1,6 +1,4 @@
-"""Optional layers that show the pseudopotential itself."""
-
-from collections.abc import Sequence
+"""Optional layers that show the ion's energy itself, and its flight."""
 
 import numpy as np
 import pyvista as pv
@@ -8,11 +6,13 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from scipy import ndimage
 
+from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
-from trapwidgets.design import Design
-from trapwidgets.traps.depth import Depth
+from trapwidgets.design import Design, nulls_or_sites
 from trapwidgets.traps.nulls import survey
 from trapwidgets.views import meshes
+from trapwidgets.views.landscape import Landscape
+from trapwidgets.views.scene import Picture
 from trapwidgets.views.window import Window
 from trapwidgets.wording import quantity
 
@@ -22,25 +22,19 @@ ISOSURFACE_LEVEL = 0.9  # of the depth
 _SLICE_COLUMNS = 241
 _SLICE_ROWS = 90
 _POCKET_NODES = 37  # along each axis
+_NEAREST = 0.003  # of the window: the least radius of a close look
 
 
-def _sampled(design: Design, us: Array, vs: Array, zs: Array) -> tuple[Array, Array]:
-    """Points (Z, U, V, 3) and |∇Φ|² on a grid along the cell's vectors, or x and y, and z."""
-    z, u, v = np.meshgrid(zs, us, vs, indexing="ij")
-    feet = np.stack([u, v], axis=-1) @ design.layout.frame
-    points = np.concatenate([feet, z[..., None]], axis=-1)
-    return points, (design.field.on_grid(us, vs, zs) ** 2).sum(axis=0)
-
-
-def slice_through(design: Design, window: Window) -> pv.PolyData:
-    """A vertical plane through the first site, coloured by the logarithm of the pseudopotential."""
+def slice_through(landscape: Landscape, window: Window) -> pv.PolyData:
+    """A vertical plane through the first site, coloured by the logarithm of the energy above it."""
+    design = landscape.design
     layout = design.layout
-    points, levels = _sampled(design, *_slice_axes(design, window))
+    points, levels = landscape.sampled(_slice_axes(design, window), nulls_or_sites(design)[0])
     mesh = meshes.triangles(points, _grid_faces(_SLICE_ROWS, _SLICE_COLUMNS))
     # The scale follows the trap, so that its barrier stays in the middle of the colours.
     curvature = np.abs(design.field.hessian(layout.positions[0])).max()
     highest = 3 * (curvature * min(layout.lengths[0], window.spacing / 3)) ** 2
-    shades = 1 + np.log10(levels.ravel() / highest + 1e-30) / SLICE_DECADES
+    shades = 1 + np.log10(np.maximum(levels.ravel() / highest, 1e-30)) / SLICE_DECADES
     rgba = colormaps[SLICE_COLOURS](shades.clip(0, 1), bytes=True)
     mesh.point_data["pseudopotential"] = levels.ravel()
     mesh.point_data["colours"] = rgba[:, :3]
@@ -83,18 +77,16 @@ def colour_bar(mesh: pv.PolyData, electronvolts: float | None) -> dict[str, list
     if electronvolts is None:
         return {"colours": colours, "labels": [f"{level:.1e}" for level in levels]}
     labels = [quantity(level * electronvolts, "eV", 2) for level in levels]
-    return {"colours": colours, "labels": labels}
+    return {"colours": colours, "labels": [f"≤ {labels[0]}", *labels[1:]]}
 
 
-def isosurface(design: Design, depths: Sequence[Depth], window: Window) -> pv.PolyData:
+def isosurface(landscape: Landscape, window: Window) -> pv.PolyData:
     """Around each site, the surface that an ion with 90 % of the escape energy can reach."""
     parts = []
-    for null, depth in zip(design.nulls, depths, strict=True):
-        if np.isnan(depth.eta):
-            continue
-        reach = min(1.3 * np.linalg.norm(depth.saddle - null), window.size / 4)
-        level = ISOSURFACE_LEVEL * depth.eta / design.layout.length_at(null) ** 2
-        surface = _pocket(design, null, reach, level)
+    for null, saddle, rise, _ in landscape.escapes:
+        to_saddle = np.linalg.norm(shortest(saddle - null, window.cell))
+        reach = min(1.3 * to_saddle, window.size / 4)
+        surface = _pocket(landscape, null, reach, ISOSURFACE_LEVEL * rise)
         if surface.n_points:
             shape = meshes.Shape(np.array(surface.points) - null, surface.regular_faces)
             centres, _ = window.copies(null)
@@ -102,8 +94,9 @@ def isosurface(design: Design, depths: Sequence[Depth], window: Window) -> pv.Po
     return pv.PolyData().append_polydata(*parts) if parts else pv.PolyData()
 
 
-def _pocket(design: Design, null: Array, reach: float, level: float) -> pv.PolyData:
-    """The surface around a null on which |∇Φ|² has this level, within `reach` of it."""
+def _pocket(landscape: Landscape, null: Array, reach: float, level: float) -> pv.PolyData:
+    """The surface around a null on which the energy has this level, within `reach` of it."""
+    design = landscape.design
     grid = survey(design).grid
     low = np.maximum(null - reach, grid.low)
     high = np.minimum(null + reach, grid.high)
@@ -113,7 +106,7 @@ def _pocket(design: Design, null: Array, reach: float, level: float) -> pv.PolyD
         half = reach * np.linalg.norm(to_fractional, axis=0)
         low[:2] = centre - half
         high[:2] = centre + half
-    points, levels = _sampled(design, *np.linspace(low, high, _POCKET_NODES).T)
+    points, levels = landscape.sampled(np.linspace(low, high, _POCKET_NODES).T, null)
 
     # The pseudopotential is also low far above the trap; keep only the trap's own pocket.
     is_low = levels < level
@@ -124,12 +117,20 @@ def _pocket(design: Design, null: Array, reach: float, level: float) -> pv.PolyD
     levels[is_low & (pockets != pockets.flat[nearest_node])] = 2 * level
     # |∇Φ| grows linearly from a null, so it is interpolated better than its square.
     block = pv.StructuredGrid(*np.moveaxis(points, -1, 0))
-    return block.contour([level**0.5], np.sqrt(levels).ravel(order="F")).triangulate()
+    return block.contour([level**0.5], np.sqrt(levels.clip(0)).ravel(order="F")).triangulate()
 
 
-def path(positions: Array, window: Window) -> pv.PolyData:
-    """A line through positions (T, 3), as far as it stays near the picture."""
+def add_flight(picture: Picture, positions: Array) -> None:
+    """A line through positions (T, 3) while they are near the picture, and a close look at it."""
+    window = picture.window
     centre = np.append(window.corners.mean(axis=0), 0)
     is_near = (np.abs(positions - centre) < window.size).all(axis=1)
     shown = positions if is_near.all() else positions[: is_near.argmin() + 1]
-    return meshes.segments(shown[:-1], shown[1:])
+    picture.blocks["trajectory"] = meshes.segments(shown[:-1], shown[1:])
+    middle = (shown.min(axis=0) + shown.max(axis=0)) / 2
+    radius = np.linalg.norm(shown - middle, axis=1).max()
+    if radius < window.size / 4:
+        picture.close_up = {
+            "centre": middle.tolist(),
+            "radius": max(radius, _NEAREST * window.size),
+        }

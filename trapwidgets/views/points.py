@@ -1,5 +1,6 @@
 """An operating point as HTML: its verdict, a table of its traps, and its modes."""
 
+from collections.abc import Sequence
 from html import escape
 
 import numpy as np
@@ -11,6 +12,7 @@ from trapwidgets.ions.equilibrium import zone_mesh
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.ions.summary import (
     at_least,
+    can_be_loaded,
     caveats,
     good_news,
     is_heated,
@@ -21,28 +23,38 @@ from trapwidgets.ions.summary import (
 from trapwidgets.ions.traps import Traps
 from trapwidgets.views import style
 from trapwidgets.views.summary import paragraphs, table
-from trapwidgets.wording import number
+from trapwidgets.wording import number, quantity
 
-_HEADER = ("", "frequencies\n(MHz)", "usable depth\n(meV)", "q", "")
-_COLOURS = {"holds": style.MINIMUM, "problem": style.FAILING, "unknown": style.GUIDE}
+_HEADER = ("", "frequencies\n(MHz)", "depth\n(meV)", "barrier\n(meV)", "q", "")
+_COLOURS = {
+    "holds": style.MINIMUM,
+    "cooled": style.TRAP,
+    "problem": style.FAILING,
+    "unknown": style.GUIDE,
+}
 _ALIKE = 0.02  # traps whose figures agree this well share a row
 _LISTED = 9  # modes that are shown one by one
 
 
 def operating_table(point: OperatingPoint) -> str:
-    return verdict_html(point) + figures_table(point)
+    """For a notebook, where `point.depth` is at hand too."""
+    html = verdict_html(point, point.problems) + figures_table(point)
+    if not is_heated(point).any():
+        return html
+    adiabatic = quantity(point.depth[is_heated(point)].min(), "eV")
+    return html + paragraphs([f"It is usable_depth; without the heating it would be {adiabatic}."])
 
 
-def verdict_html(point: OperatingPoint) -> str:
-    """The problems, or the good news. The style is inline, since it also shows without a widget."""
+def verdict_html(point: OperatingPoint, problems: Sequence[str]) -> str:
+    """Those, or the good news. The style is inline, since it also shows without a widget."""
     if point.holds.all():
-        kind = "holds"
+        kind = "holds" if can_be_loaded(point) else "cooled"
     elif point.verdict.fails.any():
         kind = "problem"
     else:  # there is no telling
         kind = "unknown"
-    look = f"margin:4px 0;padding:2px 8px;border-left:3px solid {_COLOURS[kind]}"
-    sentences = point.problems or [good_news(point)]
+    look = f"margin:4px 0;padding:2px 8px;border-left:4px solid {_COLOURS[kind]}"
+    sentences = problems or [good_news(point)]
     return "".join(f'<p class="tw-{kind}" style="{look}">{escape(text)}</p>' for text in sentences)
 
 
@@ -51,8 +63,10 @@ def figures_table(point: OperatingPoint) -> str:
     rows = _site_rows(point) + _other_rows("spurious", point.spurious)
     if point.confinement.is_static or point.design.suppression:
         rows += _other_rows("dimple", point.dimples)
-    sentences = filter(None, [window_sentence(point), *caveats(point)])
-    return table(_HEADER, rows) + paragraphs(sentences)
+    sentences = [window_sentence(point), *caveats(point)]
+    if is_heated(point).any():
+        sentences.append("The depth allows for the rf's heating, and is good to a factor of 2.5.")
+    return table(_HEADER, rows) + paragraphs(filter(None, sentences))
 
 
 def _site_rows(point: OperatingPoint) -> list[list[str]]:
@@ -64,11 +78,7 @@ def _site_rows(point: OperatingPoint) -> list[list[str]]:
         state = "holds" if point.holds[site] else "fails"
         if point.verdict.undecided[site]:
             state = "unknown"
-        rows.append(_row(name, point, site, state))
-        if is_heated(point)[site]:
-            rows.append(["", "adiabatic depth", number(1e3 * point.depth[site]), "", ""])
-        if point.stable[site] and not np.isnan(barriers[site]):
-            rows.append(["", "barrier to another well", number(1e3 * barriers[site]), "", ""])
+        rows.append(_row(name, point, site, state, barriers[site]))
     return rows
 
 
@@ -94,13 +104,16 @@ def _named_groups(kind: str, figures: Array) -> dict[int, str]:
     }
 
 
-def _row(name: str, traps: Traps, index: int, state_if_stable: str) -> list[str]:
+def _row(
+    name: str, traps: Traps, index: int, state_if_stable: str, barrier: float = np.nan
+) -> list[str]:
     q = traps.q[index]
     if not traps.stable[index]:  # it has neither frequencies nor a depth
-        return [name, "–", "–", number(q, 2), "no well" if np.isnan(q) else "unstable"]
+        return [name, "–", "–", "–", number(q, 2), "no well" if np.isnan(q) else "unstable"]
     secular = megahertz_text(traps.secular[index], 3)
     depth = at_least(traps, index) + number(1e3 * traps.usable_depth[index])
-    return [name, secular, depth, number(q, 2), state_if_stable]
+    to_another_well = "" if np.isnan(barrier) else number(1e3 * barrier)
+    return [name, secular, depth, to_another_well, number(q, 2), state_if_stable]
 
 
 def modes_sentences(point: OperatingPoint) -> list[str]:

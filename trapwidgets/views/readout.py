@@ -1,6 +1,6 @@
 """The figures beside the 3D view."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from math import isnan
 
@@ -22,30 +22,28 @@ def _across_sites(values: Sequence[float], digits: int) -> str:
     return f"{number(min(known), digits)} to {number(max(known), digits)}"
 
 
+def tiles_html(tiles: Mapping[str, str], look: str = "", first_stands_out: bool = False) -> str:
+    """A row of figures, each under its name. `look` is a further class."""
+    cells = [f"<small>{escape(name)}</small>{escape(value)}" for name, value in tiles.items()]
+    if first_stands_out:
+        cells[0] = f"<b>{cells[0]}</b>"
+    row = "".join(f"<div>{cell}</div>" for cell in cells)
+    return f'<div class="tw-readout {look}">{row}</div>'
+
+
 def readout(
     design: Design,
     traps: Sequence[Trap] | None,
     depths: Sequence[Depth] | None,
-    unit: float,
     draft: bool = False,
 ) -> str:
-    """A row of tiles. What is still None shows as pending; empty `depths` as unknown.
-
-    `unit` is in metres.
-    """
-    tiles = _curvature_tiles(design, draft) | _depth_tiles(design, depths, unit)
+    """The paper's figures. What is still None shows as pending; empty `depths` as unknown."""
+    tiles = _curvature_tiles(design, draft) | {"paper's η": _eta_text(design, depths)}
     name = "spurious" if design.layout.cell is None else "spurious/cell"
     tiles[name] = _PENDING if traps is None else str(sum(trap.is_null for trap in traps))
-
-    classes = "tw-readout"
     sites_differ = len({number(kappa, 4) for kappa in design.kappa}) > 1
-    if sites_differ:  # a second row would push the verdict off a small screen
-        classes += " tw-dense"
-        del tiles["saddle z"]
-    cells = (
-        f"<div><small>{escape(name)}</small>{escape(value)}</div>" for name, value in tiles.items()
-    )
-    return f'<div class="{classes}">{"".join(cells)}</div>'
+    # A second row would push the verdict off a small screen.
+    return tiles_html(tiles, "tw-dense" if sites_differ else "")
 
 
 def _curvature_tiles(design: Design, draft: bool) -> dict[str, str]:
@@ -60,13 +58,7 @@ def _curvature_tiles(design: Design, draft: bool) -> dict[str, str]:
     }
 
 
-def _depth_tiles(design: Design, depths: Sequence[Depth] | None, unit: float) -> dict[str, str]:
+def _eta_text(design: Design, depths: Sequence[Depth] | None) -> str:
     if not depths:
-        blank = _PENDING if depths is None else "–"
-        return {"depth η": blank, "saddle z": blank}
-    etas = [depth.eta for depth in depths]
-    heights = [depth.saddle[2] * unit * 1e6 for depth in depths]
-    return {
-        "depth η": at_least(design, depths) + _across_sites(etas, digits=2),
-        "saddle z": f"{_across_sites(heights, digits=3)} µm",
-    }
+        return _PENDING if depths is None else "–"
+    return at_least(design, depths) + _across_sites([depth.eta for depth in depths], digits=2)

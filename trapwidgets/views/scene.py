@@ -16,6 +16,7 @@ from trapwidgets.geometry import joined, wrapped
 from trapwidgets.traps.depth import Depth
 from trapwidgets.traps.spurious import relative_depths
 from trapwidgets.views import meshes
+from trapwidgets.views.landscape import Escape
 from trapwidgets.views.window import Window, sketch, window_of
 from trapwidgets.wording import percent
 
@@ -35,6 +36,7 @@ class Picture:
     labels: list[dict[str, Any]] = field(default_factory=list)
     handles: list[dict[str, Any]] = field(default_factory=list)
     colour_bar: dict[str, list[str]] | None = None
+    close_up: dict[str, Any] | None = None  # the "centre" and the "radius" of what to look at
 
     def label(self, points: Array, texts: Sequence[str], owners: Array) -> None:
         pairs = zip(points.tolist(), owners, strict=True)
@@ -57,16 +59,16 @@ def draw(
     design: Design,
     traps: Sequence[Trap] = (),
     depths: Sequence[Depth] = (),
+    escapes: Sequence[Escape] = (),
     *,
-    saddles: bool = True,
     bonds: bool = False,
-    small: bool = False,
+    scale: float = 1,
     window: Window | None = None,
     rough: bool = False,
 ) -> Picture:
-    """The electrodes and ellipsoids, with any spurious `traps` and the saddles of `depths`.
+    """The electrodes and ellipsoids, with any spurious `traps` and the saddles of `escapes`.
 
-    `small` shrinks the ellipsoids, which would hide a layer of the pseudopotential.
+    `scale` shrinks the ellipsoids, which would hide a layer of the pseudopotential or a flight.
     `rough` gives them fewer faces.
     """
     metal = _metal(design, window) if window else _usual_metal(design)
@@ -75,13 +77,13 @@ def draw(
     picture.handles = _handles(design, window)
 
     sites, owners = window.copies(design.nulls)
-    axes = _ellipsoid_axes(design, window) * (0.3 if small else 1)
+    axes = _ellipsoid_axes(design, window) * scale
     sphere = meshes.sphere(2 if rough else 3)
     picture.blocks["ellipsoids"] = meshes.copies(sphere, sites, axes[owners])
     picture.label(sites, _site_texts(design, depths), owners)
 
     guided = [sites]
-    for marks in _marks(design, traps, depths if saddles else ()):
+    for marks in _marks(design, traps, escapes):
         if not marks.points:
             continue
         shown, owners = window.copies(np.array(marks.points))
@@ -105,7 +107,7 @@ def _site_texts(design: Design, depths: Sequence[Depth]) -> list[str]:
     return texts
 
 
-def _marks(design: Design, traps: Sequence[Trap], depths: Sequence[Depth]) -> list[_Marks]:
+def _marks(design: Design, traps: Sequence[Trap], escapes: Sequence[Escape]) -> list[_Marks]:
     nulls = [trap for trap in traps if trap.is_null]
     dimples = [trap for trap in traps if not trap.is_null]
     shares = relative_depths(design, dimples) if dimples else ()
@@ -126,8 +128,8 @@ def _marks(design: Design, traps: Sequence[Trap], depths: Sequence[Depth]) -> li
         _Marks(
             "saddles",
             meshes.cross(),
-            points=[depth.saddle for depth in depths],
-            texts=[f"escape saddle: η = {depth.eta:.3g}" for depth in depths],
+            points=[escape.saddle for escape in escapes],
+            texts=[f"escape saddle: {escape.text}" for escape in escapes],
             has_guides=False,
         ),
     ]

@@ -24,14 +24,14 @@ _WIDE = 20  # the largest value over the smallest, from which an axis is logarit
 
 RESULTS = {
     "kappa": Column("curvature κ"),
-    "depth": Column("depth η"),
-    "depth_ev": Column("usable depth", "meV", 1e-3),
+    "depth": Column("paper's η"),
+    "depth_ev": Column("depth", "meV", 1e-3),
     "barrier_ev": Column("barrier", "meV", 1e-3),
     "exchange": Column("exchange", "Hz"),
     "secular": Column("lowest frequency", "MHz", 1e6),
-    "q": Column("q", less_is_better=True),
-    "frequency": Column("drive", "MHz", 1e6, less_is_better=True),
-    "voltage": Column("rf", "V", less_is_better=True),
+    "q": Column("Mathieu q", less_is_better=True),
+    "frequency": Column("rf frequency", "MHz", 1e6, less_is_better=True),
+    "voltage": Column("rf voltage", "V", less_is_better=True),
 }
 
 
@@ -165,9 +165,18 @@ class Chart:
         lines = [*self._texts(index, varied), *self._figures(index), self.trouble(index)]
         if "error" in self.results[index][0]:
             state = "error"
+        elif self.trouble(index):
+            state = "fails"
+        elif missed := self._missed(index):
+            state = "misses"
+            lines.append(f"It misses the limit on {' and '.join(missed)}.")
         else:
-            state = "fails" if self.trouble(index) else "good"
+            state = "good"
         return {"index": index, "text": "\n".join(filter(None, lines)), "state": state}
+
+    def _missed(self, index: int) -> list[str]:
+        rows = with_parameters(self.points[index], self.results[index])
+        return [self.column(each.column).name for each in self.goal.limits if each.room(rows) < 0]
 
     def _axis(self, name: str, is_log: bool) -> dict[str, Any]:
         return {"label": self.column(name).label, "type": "log" if is_log else "linear"}

@@ -1,60 +1,71 @@
-"""What both explorers share: sites that follow the sliders, or are placed by hand."""
+"""An explorer's controls for the layout, and the ways from an explorer to a sweep and back."""
 
+from functools import partial
 from typing import Any
 
 import traitlets
 
-from trapwidgets.design import checked_design
+from trapwidgets.ions.operating_point import design_of
 from trapwidgets.layouts.site import Site
-from trapwidgets.recipes.parameters import Parameter, declared_in
-from trapwidgets.recipes.recipe import Given, Recipe
+from trapwidgets.recipes.sliders import Preset, Source
 from trapwidgets.views.summary import alert, paragraphs
+from trapwidgets.widgets.panels.form import PARAMETERS
 from trapwidgets.widgets.parts import controls
-from trapwidgets.widgets.state.opening import opened
+from trapwidgets.widgets.state import edits
 from trapwidgets.widgets.state.request import Request
 from trapwidgets.widgets.state.traits import traits_for
-from trapwidgets.widgets.sweep.explorer import SweepExplorer
-from trapwidgets.widgets.sweep.start import sweep_from
+from trapwidgets.widgets.sweep.box import SweepBox
+from trapwidgets.widgets.sweep.start import AT_THE_PRESENT_HEIGHT, sweep_from
 from trapwidgets.widgets.workbench import Workbench
 
-_OF_ANY_LAYOUT = [
-    each for each in declared_in(Recipe).values() if each.tab == "layout" and not each.only_for
-]
-_Traits: Any = traits_for(_OF_ANY_LAYOUT)
+_Traits: Any = traits_for(each for each in PARAMETERS.values() if each.tab == "layout")
 
 
 class Editor(Workbench, _Traits):
-    """A subclass has a trait for each parameter of its sliders."""
+    """Both explorers. Its sliders are those of the design that it shows, of whatever kind."""
 
+    figure = traitlets.Unicode()
     sites = traitlets.List(traitlets.Instance(Site))
-    sweep: SweepExplorer | None = None  # the one that was opened from here
+    sweep: "SweepExplorer | None" = None  # the one that was opened from here
+    _refused_a_sweep: Request | None = None
 
-    def __init__(
-        self, request: Request, sites: Any = None, start: Any = None, **options: Any
-    ) -> None:
-        if start is not None:
-            request = opened(request, Given(checked_design(start)))
+    def __init__(self, request: Request, home: str, sites: Any = None, **options: Any) -> None:
         if sites is not None:
             options["sites"] = list(sites)
         self._about_sweep = controls.text()
-        super().__init__(request, **options)
+        super().__init__(request, home, **options)
 
-    def _parameters(self) -> dict[str, Parameter]:
-        request = self.dispatcher.request
-        recipe = request.spare if request.is_from_code else request.recipe
-        assert recipe
-        declared = recipe.parameters.items()
-        return {name: each for name, each in declared if self.has_trait(each.trait or name)}
+    @staticmethod
+    def _first(sliders: Source, start: Any) -> Request:
+        return (
+            Request(edits.first_recipe(sliders))
+            if start is None
+            else edits.opened(design_of(start))
+        )
 
-    def sweep_from_here(self) -> SweepExplorer:
+    def sweep_from_here(self) -> "SweepExplorer":
         """Open a sweep over the height below this explorer, in place of any earlier one."""
         earlier = self.sweep
-        self.sweep = sweep_from(self.dispatcher.request.recipe)
+        if self.dispatcher.request.keeps_drive:
+            self.dispatcher.worker.wait()
+        request = self.dispatcher.request
+        if request.refused:
+            raise ValueError(f"the present setting has no design: {request.refused[0].reason}")
+        self.sweep = SweepExplorer(sweep_from(request.recipe))
+        self.sweep.pick(AT_THE_PRESENT_HEIGHT)
         self.children = [*self._screen.parts, self.sweep]
-        self._about_sweep.value = paragraphs(["The sweep is below."])
+        best_shapes = " It takes the best shapes at each point." * bool(request.recipe.alternative)
+        self._about_sweep.value = paragraphs([f"The sweep is below.{best_shapes}"])
         if earlier is not None:
             earlier.close()
         return self.sweep
+
+    def _header(self, home: str) -> list[Any]:
+        if home != "lattice":
+            return []
+        choices = [("choose one…", ""), *((name, name) for name in edits.FIGURES)]
+        menu = partial(controls.Menu, options=choices)
+        return [controls.linked(self, "figure", menu, "paper's figure")]
 
     def _footer(self) -> list[Any]:
         def sweep() -> None:
@@ -62,6 +73,21 @@ class Editor(Workbench, _Traits):
                 self.sweep_from_here()
             except ValueError as error:
                 self._about_sweep.value = alert(error)
+                self._refused_a_sweep = self.dispatcher.request
 
         hint = "Opens a sweep below, with all else held as it is here"
         return [controls.row(controls.button("Sweep from here", sweep, hint)), self._about_sweep]
+
+    def _render(self) -> None:
+        if self._refused_a_sweep not in (None, self.dispatcher.request):
+            self._refused_a_sweep = None
+            self._about_sweep.value = ""
+        super()._render()
+
+
+class SweepExplorer(SweepBox):
+    __doc__ = SweepBox.__doc__
+
+    def _explorer_for(self, request: Request) -> Editor:
+        is_a_lattice = request.recipe.source.kind == Preset.kind
+        return Editor(request, "lattice" if is_a_lattice else "arrangement")

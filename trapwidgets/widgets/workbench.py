@@ -1,34 +1,28 @@
 """A design in 3D, with the traits and the methods that all explorers share."""
 
-import base64
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
-import pyvista as pv
+import traitlets
 
-from trapwidgets.design import Design, checked_design
-from trapwidgets.files.atomic import PathLike, replacing
-from trapwidgets.ions.operating_point import OperatingPoint
-from trapwidgets.recipes.parameters import Parameter, declared_in
-from trapwidgets.recipes.recipe import Given, Recipe
-from trapwidgets.views.plots import thumbnail
-from trapwidgets.widgets.panels.page import page_of
+from trapwidgets.design import Design
+from trapwidgets.ions.operating_point import OperatingPoint, design_of
+from trapwidgets.recipes.parameters import declared_in
+from trapwidgets.recipes.recipe import Recipe
 from trapwidgets.widgets.panels.screen import Screen
+from trapwidgets.widgets.showcase import Showcase
 from trapwidgets.widgets.state import edits
 from trapwidgets.widgets.state.designer import Designer
-from trapwidgets.widgets.state.opening import opened, viewing
 from trapwidgets.widgets.state.request import Layers, Request
 from trapwidgets.widgets.state.traits import RequestBox, traits_for
 
-_SHARED = {
-    name: each for name, each in declared_in(Recipe).items() if each.tab not in ("layout", "sweep")
-}
-_Traits: Any = traits_for([*_SHARED.values(), *declared_in(Layers).values()])
+_SHARED = [each for each in declared_in(Recipe).values() if each.tab not in ("layout", "sweep")]
+_Traits: Any = traits_for([*_SHARED, *declared_in(Layers).values()])
 
 
-class Workbench(RequestBox, _Traits):
+class Workbench(RequestBox, Showcase, _Traits):
     """What `view`, `Explorer` and `ArrayExplorer` have in common.
 
     Traits, all of which are also constructor arguments:
@@ -37,29 +31,29 @@ class Workbench(RequestBox, _Traits):
         lead, lead_azimuth: a finite array's rf lead, as for `add_lead`; a width of 0 for none.
         gap: that of the mask, in layout units.
         minima, saddles, bonds, slice, isosurface: optional layers of the scene.
-        ion, voltage, frequency, unit, bias: the operating point, in volts, hertz and metres.
-        max_voltage: the limit for a drive that is chosen, in volts.
-        auto_drive: show each design at the drive that `choose_drive` gives it. Setting
-            `voltage` or `frequency` turns it off.
+        ion, unit: as for `OperatingPoint`. The unit is None for a design without a size.
+        auto_drive: whether each design is shown at the drive that `choose_drive` gives it, up to
+            `max_voltage`. It is on until a `voltage` or a `frequency` is set.
         q: the largest Mathieu parameter of a drive that is chosen; None for the deepest.
-        auto_bias: and with the bias that it chooses. Setting `bias` turns it off.
+        auto_bias: whether the bias is chosen too. Setting `bias` turns it off.
+        voltage, frequency, bias: the drive in volts and hertz, whether typed or chosen.
     """
 
-    _TITLE = "Trap"
+    auto_drive = traitlets.Bool()
+    auto_bias = traitlets.Bool()
 
-    def __init__(self, request: Request, **options: Any) -> None:
+    def __init__(self, request: Request, home: str = "", **options: Any) -> None:
         self.refuse_unknown(options)
-        self.on_render: Callable[[], None] = lambda: None  # for a sweep that it is part of
-        requested = frozenset(request.values().keys() & self.trait_names())
-        values = {name: self._checked(name, options.pop(name)) for name in requested & {*options}}
-        self.dispatcher = Designer(edits.all_changed(request, values), first=request)
+        requested = frozenset(self.trait_names()) - frozenset(ipw.Box.class_trait_names())
+        values = {
+            name: self._checked(name, options.pop(name)) for name in [*options] if name in requested
+        }
+        self.dispatcher = Designer(edits.all_changed(request, values))
         super().__init__(**options)
         self._requested = requested
-        self._write_traits(self._requested_values())
-        self._screen = Screen(
-            self, self.dispatcher, self._parameters(), self._TITLE, self._header(), self._footer()
-        )
-        self.viewer = self._screen.viewer
+        self._write_traits(self._values())
+        self._screen = Screen(self, self.dispatcher, home, self._header(home), self._footer())
+        self.viewer = self._screen.display.viewer
         self.tabs = self._screen.tabs
         self.site_panel = self._screen.sites
         self.children = self._screen.parts
@@ -68,11 +62,7 @@ class Workbench(RequestBox, _Traits):
         self.dispatcher.on_change = self._render
         self.dispatcher.start()
 
-    def _parameters(self) -> dict[str, Parameter]:
-        """Those that have controls."""
-        return _SHARED
-
-    def _header(self) -> Sequence[ipw.Widget]:
+    def _header(self, home: str) -> Sequence[ipw.Widget]:
         """What stands above the controls of the first tab."""
         return ()
 
@@ -80,61 +70,25 @@ class Workbench(RequestBox, _Traits):
         return ()
 
     def _edit(self, name: str, value: Any) -> None:
-        self.dispatcher.edit(partial(edits.changed, name=name, value=value))
+        dispatcher = self.dispatcher
+        with dispatcher.lock:
+            dispatcher.edit(partial(edits.changed, name=name, value=value, shown=dispatcher.point))
 
-    def _requested_values(self) -> dict[str, Any]:
+    def _values(self) -> dict[str, Any]:
+        """Those of the request, and what was chosen for it."""
         request = self.dispatcher.request
-        values = request.values()
-        if not (values["sites"] or request.is_by_hand):  # the sliders' are impossible
-            del values["sites"]
-        return values
+        point = self.dispatcher.point
+        chosen = {name: getattr(point, name) for name in request.recipe.to_choose if point}
+        return chosen | request.values()
 
     def _render(self) -> None:
         if self.comm is not None:
             self._screen.render()
-            self._write_traits(self._requested_values())
-            self.on_render()
-
-    @property
-    def design(self) -> Design:
-        """The design that is shown; until `wait()` returns, it may be a draft or an earlier one."""
-        return self.dispatcher.shown.design
-
-    @property
-    def point(self) -> OperatingPoint | None:
-        """Its operating point, or None while that is pending or if it is impossible."""
-        dispatcher = self.dispatcher
-        with dispatcher.lock:
-            is_pending = dispatcher.is_old and not dispatcher.is_refused
-            judgement = dispatcher.shown.judgement
-        return None if is_pending or judgement is None else judgement.point
-
-    @property
-    def error(self) -> str:
-        """Why the latest request could not be met, or ""."""
-        return self.dispatcher.error
-
-    @property
-    def scene(self) -> pv.MultiBlock:
-        """The meshes, in layout units. The blocks stay the same objects as the design changes."""
-        return self.viewer.scene
-
-    def plotter(self, **options: Any) -> pv.Plotter:
-        """A `pyvista.Plotter(**options)` on the scene's meshes. Only this needs OpenGL."""
-        with self.dispatcher.lock:
-            return self.viewer.plotter(**options)
-
-    def save_html(self, path: PathLike) -> None:
-        """Write the scene and its figures as one page, which needs no kernel and no network."""
-        self.dispatcher.worker.wait()
-        if self.dispatcher.trouble:
-            raise ValueError(f"the present setting has no picture: {self.dispatcher.trouble}")
-        with replacing(path) as scratch:
-            scratch.write_text(page_of(self.dispatcher.shown), "utf-8")
+            self._write_traits(self._values())
 
     def choose_drive(self, bias: bool = False) -> None:
         """Set the drive, and on request the bias, as `tw.choose_drive` does for the design."""
-        self._screen.choose_drive(bias)
+        self.dispatcher.edit(partial(edits.choosing, bias=bias))
 
     def launch(self, energy: float | None = None, site: int = 0) -> None:
         """Draw the flight of an ion from this site, in another direction each time.
@@ -164,34 +118,20 @@ class Workbench(RequestBox, _Traits):
     def unpin(self) -> None:
         self._screen.set_pin(None)
 
-    def open_design(self, design: Design, name: str, remark: str = "") -> None:
-        """Show a saved design as it is, with the settings that it records."""
-        given = Given(design, f"design = tw.load({name!r})", remark)
-        self.dispatcher.edit(partial(opened, given=given, name=name))
 
-    def _repr_mimebundle_(self, **options: Any) -> Any:
-        bundle = super()._repr_mimebundle_(**options)
-        bundle["text/plain"] = repr(self)
-        if self.design.layout.has_plane:
-            bundle["image/png"] = base64.b64encode(thumbnail(self.design)).decode()
-        return bundle
+def view(design: Design | OperatingPoint, **options: Any) -> Workbench:
+    """Any design in the explorer's 3D view, at its own size and drive.
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({getattr(self, 'design', '')})"
-
-
-def view(design: Design, **options: Any) -> Workbench:
-    """Any design in the explorer's 3D view.
+    Without a drive, one is chosen. Without a size, the view asks for one before it gives a verdict.
 
     Args:
-        design: from `optimize`, `evaluate` or `load`.
+        design: from `optimize`, `evaluate` or `load`; or an operating point.
         **options: the layers `minima`, `saddles`, `bonds`, `slice` and `isosurface`;
-            the operating point `ion`, `voltage` (V), `frequency` (Hz), `unit` (m) and `bias` (V),
-            for which a design's own `settings` are the defaults; and `auto_drive`.
+            and `ion`, `voltage` (V), `frequency` (Hz), `unit` (m) and `bias` (V).
 
     Returns:
         A widget with `design`, `scene`, `plotter()` and `wait()`, as `Explorer` has.
     """
-    bench = Workbench(viewing(checked_design(design)), **options)
+    bench = Workbench(edits.opened(design_of(design)), **options)
     bench.wait()
     return bench

@@ -18,12 +18,12 @@ LAYOUTS = {
 @part
 def verdict():
     for name, layout in LAYOUTS.items():
-        chosen = tw.choose_drive(tw.optimize(layout), bias=True)
+        chosen = tw.choose_drive(tw.optimize(layout), "9Be+", 1e-4, bias=True)
 
         def fresh(layout=layout):
             return (tw.optimize(layout, progress=False),)
 
-        def judge(design, bias, drive=(None, chosen.voltage, chosen.frequency)):
+        def judge(design, bias, drive=("9Be+", chosen.voltage, chosen.frequency, 1e-4)):
             point = tw.OperatingPoint(design, *drive, bias=bias)
             return point.holds, point.problems, point.barrier
 

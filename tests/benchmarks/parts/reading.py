@@ -62,7 +62,7 @@ def reading():
             path, times = Path(folder, f"chip.{suffix}"), []
             for count in vertices, 10 * vertices:
                 write(path, count)
-                times.append(timed(partial(tw.read_electrodes, path), 3))
+                times.append(timed(partial(tw.read_electrodes, path, 40e-6), 3))
             report(
                 f"reading {name}, {vertices:,} vertices × 10",
                 f"{times[0]:.2f} s, {times[1]:.2f} s",

@@ -256,7 +256,7 @@ def test_an_unknown_entity_is_refused_by_name(chip):
     chip.read()
     chip.path.write_text(chip.path.read_text("utf-8").replace("\nPOINT\n", "\nAEC_WALL\n"), "utf-8")
     with pytest.raises(ValueError, match="AEC_WALL"):
-        tw.read_electrodes(chip.path)
+        tw.read_electrodes(chip.path, 1e-6)
 
 
 @given(st.sets(st.tuples(st.integers(0, 4), st.integers(0, 4)), min_size=8))

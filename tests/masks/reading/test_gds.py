@@ -201,8 +201,9 @@ def test_a_packed_file_is_held_to_the_limit(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_exported_controls_come_back_by_name(tmp_path, suffix, gap):
     controls = {"east": box(4, -1, 6, 0), "north": box(4, 0, 6, 1), "west": box(-6, -1, -4, 1)}
-    tw.export(tw.isolated_ring(), path := tmp_path / f"a.{suffix}", gap=gap, controls=controls)
-    found = tw.read_electrodes(path, layer="control", named=True)
+    ring = tw.isolated_ring(unit=40e-6)
+    tw.export(ring, path := tmp_path / f"a.{suffix}", gap=gap, controls=controls)
+    found = tw.read_electrodes(path, 40e-6, layer="control", named=True)
     assert list(tw.ElectrodeSet([tw.Site((0, 0, 1))], found).electrodes) == list(controls)
     for name, shape in controls.items():
         assert_same(found[name], shape.buffer(-gap / 2), 1e-3)

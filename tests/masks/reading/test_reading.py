@@ -67,7 +67,7 @@ def test_gds_references_arrays_and_paths(tmp_path):
 
 def test_gds_units(tmp_path):
     path = gds(tmp_path, pad(), unit=1e-3)
-    assert_same(tw.read_electrodes(path)[0], box(0, 0, 50, 25))
+    assert_same(tw.read_electrodes(path, 40e-6)[0], box(0, 0, 50, 25))
     assert_same(metal(path, file_unit=1e-6), box(0, 0, 2, 1))
 
 

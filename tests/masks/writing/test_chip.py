@@ -10,7 +10,7 @@ from shapely.affinity import rotate, scale
 
 import trapwidgets as tw
 
-SITE = tw.FiniteArray([tw.Site((0, 0, 1))])
+SITE = tw.FiniteArray([tw.Site((0, 0, 1))], unit=40e-6)
 RING = Point(0, 0).buffer(3.381, 32) - Point(0, 0).buffer(0.678, 32)
 
 
@@ -34,7 +34,10 @@ def test_an_array_with_gaps_traps_and_reads_back(tmp_path):
 @pytest.mark.parametrize("gap", [0, 0.04])
 @pytest.mark.slow
 def test_a_lattice_with_gaps_reads_back(tmp_path, gap):
-    design, path = tw.optimize(tw.Lattice.preset("triangular", 0.5), 60), tmp_path / "a.gds"
+    design, path = (
+        tw.optimize(tw.Lattice.preset("triangular", 0.5, unit=40e-6), 60),
+        tmp_path / "a.gds",
+    )
     with pytest.warns(UserWarning, match="does not trap"):
         tw.export(design, path, gap=gap)
     assert read_back(design.layout, path, 40e-6).kappa == pytest.approx(design.kappa, rel=0.01)
@@ -42,7 +45,7 @@ def test_a_lattice_with_gaps_reads_back(tmp_path, gap):
 
 @pytest.mark.slow
 def test_a_tiling_that_does_not_trap_says_so_first(tmp_path):
-    design = tw.optimize(tw.Lattice.preset("triangular", 0.75), 60)
+    design = tw.optimize(tw.Lattice.preset("triangular", 0.75, unit=40e-6), 60)
     with pytest.warns(UserWarning, match="does not trap.*0 of 9 sites.*FiniteArray.piece") as said:
         report = tw.export(design, tmp_path / "a.gds", cells=(3, 3))
     assert report.trapping == 0
@@ -63,7 +66,7 @@ def test_the_sites_of_a_tiling_are_those_of_the_file(tmp_path):
 
 @pytest.mark.slow
 def test_a_large_tiling_is_sampled_and_says_so(tmp_path):
-    lattice = tw.Lattice([[30, 0], [0, 30]], [tw.Site((15, 15, 1))])
+    lattice = tw.Lattice([[30, 0], [0, 30]], [tw.Site((15, 15, 1))], unit=40e-6)
     design = tw.evaluate(lattice, box(12, 12, 18, 18) - box(14.4, 14.4, 15.6, 15.6))
     report = tw.export(design, tmp_path / "a.gds", cells=(33, 33))
     assert (report.trapping, len(report.sites), report.site_count) == (200, 200, 1089)

@@ -23,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:This mask does not trap", "ignore:.*narrower than the gap itself"
 )
 
+UNIT = 40e-6
 NUMBERS = {"rf": 1, "ground": 2, "control": 3, "sites": 4}
 SVG = "{http://www.w3.org/2000/svg}"
 # A ring, an island in its hole, and a hole in that island.
@@ -32,16 +33,16 @@ NESTED = (box(-4, -4, 4, 4) - box(-3, -3, 3, 3)) | (box(-2, -2, 2, 2) - box(-0.5
 @cache
 def optimum(name):
     if name == "chain":
-        return tw.optimize(tw.FiniteArray.chain(2, 1, 0.5))
-    return tw.optimize(tw.Lattice.preset(name), 60)
+        return tw.optimize(tw.FiniteArray.chain(2, 1, 0.5, unit=UNIT))
+    return tw.optimize(tw.Lattice.preset(name, unit=UNIT), 60)
 
 
 def chip(metal, **options):
-    return tw.evaluate(tw.FiniteArray([tw.Site((0, 0, 1))], **options), metal)
+    return tw.evaluate(tw.FiniteArray([tw.Site((0, 0, 1))], unit=UNIT, **options), metal)
 
 
 def square_lattice(metal):
-    return tw.evaluate(tw.Lattice.preset("square"), metal)
+    return tw.evaluate(tw.Lattice.preset("square", unit=UNIT), metal)
 
 
 def in_klayout(path, layer="rf", grid=1e-3, unit=40):
@@ -93,7 +94,7 @@ def differ(pieces, area):
 def test_kappa_survives(tmp_path, name, suffix):
     design, path = optimum(name), tmp_path / f"trap.{suffix}"
     report = tw.export(design, path)
-    for pieces in in_klayout(path, grid=report.grid), tw.read_electrodes(path):
+    for pieces in in_klayout(path, grid=report.grid), tw.read_electrodes(path, UNIT):
         assert tw.evaluate(design.layout, pieces).kappa == pytest.approx(design.kappa, rel=3e-3)
     assert (report.grid < 1e-3) == ("keep the grid" in str(report)) == (name == "bilayer")
 
@@ -101,7 +102,7 @@ def test_kappa_survives(tmp_path, name, suffix):
 @pytest.mark.slow
 def test_a_grid_too_coarse_for_kappa_is_warned_of(tmp_path):
     lattice = optimum("bilayer").layout
-    high = tw.optimize(tw.Lattice(lattice.vectors, [tw.Site((0, 0, 4.9))]))
+    high = tw.optimize(tw.Lattice(lattice.vectors, [tw.Site((0, 0, 4.9))], unit=UNIT))
     with pytest.warns(UserWarning, match="changes κ by about"):
         tw.export(high, tmp_path / "a.gds")
 
@@ -134,7 +135,7 @@ def test_files_record_micrometres(tmp_path):
 
 @pytest.mark.parametrize("gap", [0, 0.03])
 def test_cells_join_without_seams(tmp_path, gap):
-    lattice, path = tw.Lattice.preset("triangular"), tmp_path / "a.gds"
+    lattice, path = tw.Lattice.preset("triangular", unit=UNIT), tmp_path / "a.gds"
     disc = Point(0, 0).buffer(0.3)
     report = tw.export(tw.evaluate(lattice, disc), path, cells=(4, 3), gap=gap)
     rf, (ground,) = read(path), read(path, "ground")
@@ -233,8 +234,8 @@ def test_names_stay_text(tmp_path):
         ({"gap": 1.3}, "swallows a piece of rf"),
         ({"gap": 0.3, "controls": {"dc": box(5, 0, 5.2, 1)}}, "swallows control electrode 'dc'"),
         ({"controls": {"dc": box(3, 0, 5, 1)}}, "50.0% of control electrode 'dc' lies on rf"),
-        ({"unit": 40}, "Is unit in metres"),
-        ({"unit": 40e-12}, "below the limit"),
+        ({"unit": 40}, "40 m high, beyond the limits.*unit is in metres"),
+        ({"unit": 40e-12}, "beyond the limits of 10 nm"),
         ({"unit": 0}, "positive"),
         ({"cells": 3}, "pair"),
         ({"cells": (0, 1)}, "limits"),
@@ -255,8 +256,15 @@ def test_other_bad_input(tmp_path):
         tw.export(design.layout, tmp_path / "a.gds")
     with pytest.raises(ValueError, match="vertices, beyond the limit"):
         tw.export(design, tmp_path / "a.gds", cells=(1000, 1000))
-    with pytest.warns(UserWarning, match=r"pass gap=0\.05"):
+    with pytest.raises(ValueError, match=r"gap is 2e-06 .* typed in metres"):
         tw.export(design, tmp_path / "a.gds", gap=2e-6)
+
+
+def test_a_gap_below_the_grid_is_warned_of(tmp_path):
+    layout = tw.FiniteArray([tw.Site((0, 0, 40e-6))], unit=1)
+    design = tw.evaluate(layout, shapely.transform(NESTED, lambda xy: 40e-6 * xy))
+    with pytest.warns(UserWarning, match="is 0.08 nm, below a grid of 1 nm"):
+        tw.export(design, tmp_path / "a.gds", gap=8e-11)
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
@@ -273,7 +281,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("gap", [0, 0.025])
 def test_ground_stays_off_the_controls_and_enclosed_ones_get_a_via(tmp_path, gap):
-    design, path = tw.isolated_ring(), tmp_path / "a.gds"
+    design, path = tw.isolated_ring(unit=UNIT), tmp_path / "a.gds"
     report = tw.export(design, path, gap=gap, controls=tw.subdivide(design))
     mask = db.Layout()
     mask.read(str(path))
@@ -322,6 +330,6 @@ def test_a_damaged_mask_is_not_written(tmp_path, monkeypatch, damage, flaw):
 
 @pytest.mark.slow
 def test_the_gap_leaves_no_tooth_that_counts_as_a_neck(tmp_path):
-    design = tw.optimize(tw.FiniteArray.polygon(3, 1, 1.5), min_feature=0.1)
+    design = tw.optimize(tw.FiniteArray.polygon(3, 1, 1.5, unit=UNIT), min_feature=0.1)
     widths = [tw.export(design, tmp_path / "a.gds", gap=gap).narrowest for gap in (0, 0.025)]
     assert widths == pytest.approx([13.0, 12.0], abs=0.1)

@@ -10,7 +10,8 @@ from scipy.optimize import minimize
 import trapwidgets as tw
 
 
-def check_triangle(price, point, compensation):
+def check_triangle(price, point, compensation, compensated, loaded):
+    assert (tw.OperatingPoint(loaded).positions == compensated.positions).all()
     assert 0 <= price < 0.1 and point.stable.all() and 2e6 < point.secular.min() < 4e6
     assert compensation.cancelled and len(compensation.voltages) == 9
 

@@ -82,15 +82,15 @@ def check_spurious_traps(explorer, clean, higher, smooth, cut, seven, design, wi
     assert np.isnan(cut.kappa[0]) and seven.kappa[0] > design.kappa[0]
     assert (np.array(window.frequency) / 1e6).round(1).tolist() == [14.6, 20.5]
     assert point.stable.all() and not point.spurious.stable.any() and point.q[0] > 0.5
-    assert tw.OperatingPoint(design, "9Be+", 100, window.frequency[1], 40e-6).q[0] > 0.45
-    heated = tw.OperatingPoint(design, "9Be+", 100, 15e6, 40e-6)
+    assert tw.OperatingPoint(design, "9Be+", 100, window.frequency[1]).q[0] > 0.45
+    heated = tw.OperatingPoint(design, "9Be+", 100, 15e6)
     assert heated.stable.all() and not heated.holds.any()
 
 
 def check_holding_an_ion(
     design, view, drive, shares, lost, points, raised, crystal, pair, heavy, light, kelvin
 ):
-    assert tw.OperatingPoint(design, view.ion, view.voltage, view.frequency, view.unit).holds.all()
+    assert tw.OperatingPoint(design, view.ion, view.voltage, view.frequency).holds.all()
     usual, smaller, stronger = drive(173), drive(346, unit=20e-6), drive(245, voltage=200)
     assert [p.q[0] for p in (usual, smaller, stronger)] == approx([0.3] * 3, rel=0.01)
     assert [p.depth[0] / usual.depth[0] for p in (smaller, stronger)] == approx([1, 2], rel=0.01)
@@ -102,10 +102,10 @@ def check_holding_an_ion(
     assert all(p.stable[0] for p in points) and [p.holds[0] for p in points] == [True] * 5 + [False]
     assert points[0].barrier[0] > 0.01 > points[1].barrier[0]
     with pytest.raises(ValueError):
-        tw.choose_drive(raised, "9Be+", 40e-6)
+        tw.choose_drive(raised, "9Be+")
     assert [drive(173, bias=volts).stable[0] for volts in (3.65, 3.75)] == [True, False]
     assert [left @ right > 0 for left, right in crystal.modes] == [1, 0, 0, 1, 0, 1]
-    softer = tw.Crystal(tw.OperatingPoint(pair, "9Be+", 20, 100e6, 40e-6))
+    softer = tw.Crystal(tw.OperatingPoint(pair, "9Be+", 20, 100e6))
     assert (
         crystal.point.holds.all() and softer.swap_time[0, 1, 0, 0] < crystal.swap_time[0, 1, 0, 0]
     )

@@ -34,7 +34,7 @@ def check_fig3(relative, comparison, built, figure, design):
     assert comparison.ours[2:].tolist() == approx(comparison.paper[2:].tolist(), rel=1e-5)
     assert len(tw.find_spurious(built)) == 5 and figure.scene["bonds"].n_points
     assert not figure.scene["failing"].n_points and (1 / relative).round(-1).tolist() == [460, 50]
-    assert 1e6 * tw.choose_drive(design).usable_depth.min() == approx(3.2, abs=0.1)
+    assert 1e6 * tw.choose_drive(design, "9Be+").usable_depth.min() == approx(3.2, abs=0.1)
 
 
 def check_claims(comparison, rounding, asymmetric):

@@ -11,7 +11,7 @@ import trapwidgets as tw
 INNER, OUTER = 0.678, 3.381
 CENTRE = Point(0, 0).buffer(INNER, quad_segs=256)
 RING = Point(0, 0).buffer(OUTER, quad_segs=256) - CENTRE
-LAYOUT = tw.ElectrodeSet([tw.Site((0, 0, 1))], {"centre": CENTRE, "ring": RING})
+LAYOUT = tw.ElectrodeSet([tw.Site((0, 0, 1))], {"centre": CENTRE, "ring": RING}, unit=100e-6)
 
 
 def disc_field(radius, z):
@@ -38,14 +38,17 @@ def test_an_optimum_is_given_back_by_its_own_potentials():
 
 def test_half_the_amplitude_is_half_the_voltage():
     half, whole = (tw.evaluate(LAYOUT, {"ring": share}) for share in (0.5, 1))
-    points = tw.OperatingPoint(half, voltage=100), tw.OperatingPoint(whole, voltage=50)
+    points = (
+        tw.OperatingPoint(half, "9Be+", 100, 200e6),
+        tw.OperatingPoint(whole, "9Be+", 50, 200e6),
+    )
     assert_allclose(*([*point.secular[0], point.depth[0]] for point in points), rtol=1e-6)
 
 
 def test_no_mask_pretends_to_have_two_amplitudes(tmp_path):
     design = tw.evaluate(LAYOUT, {"ring": 1, "centre": 0.25})
     with pytest.warns(UserWarning) as warned:
-        tw.export(design, tmp_path / "a.gds")
+        tw.export(design, tmp_path / "a.gds", 40e-6)
     assert "polygons have no amplitudes" in str(warned[0].message)
 
 

@@ -75,7 +75,7 @@ def test_polygons_across_cells_and_off_their_site(shift):
 @pytest.mark.parametrize("metal", [shapely.Point(0, 0).buffer(0.3), shapely.box(-1, -1, 2, 2)])
 def test_site_without_a_null(layout, metal):
     design = tw.evaluate(layout, metal)
-    point = tw.OperatingPoint(design)
+    point = tw.OperatingPoint(design, "9Be+", 50, 200e6, 100e-6)
     assert "Site 0 has no rf null" in design.notes[0]
     assert np.isnan([*design.kappa, *design.nulls[0], tw.trap_depth(design)[0].eta]).all()
     assert np.isnan([*point.secular[0], *point.mathieu[0], *point.depth]).all()

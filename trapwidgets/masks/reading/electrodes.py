@@ -29,7 +29,7 @@ LayerName: TypeAlias = int | str | tuple[int, int]
 
 def read_electrodes(
     path: PathLike,
-    unit: float = 40e-6,
+    unit: float | None = None,
     layer: LayerName | None = None,
     *,
     file_unit: float | None = None,
@@ -47,7 +47,7 @@ def read_electrodes(
 
     Args:
         path: ends in .gds, .gds2, .gdsii, .oas, .oasis or .dxf, and then perhaps in .gz.
-        unit: metres per layout unit.
+        unit: metres per layout unit, as in `layout.unit`. It has no default.
         layer: by default rf, which is 1 or "rf". In GDSII and OASIS a number, (number,
             datatype) or one of the names that `export` uses; in DXF and OASIS a name.
         file_unit: metres per drawing unit, in place of what the file states. A DXF file
@@ -75,6 +75,11 @@ def read_electrodes(
         ValueError: names the file and the cause, if it is damaged, ambiguous or too large.
     """
     reader = _READERS[format_of(path, *_READERS, packed=True)]
+    if unit is None:
+        raise ValueError(
+            "a drawing is read in layout units, so it needs their size in metres: give "
+            "unit=layout.unit, or unit=1e-6 for micrometres"
+        )
     if top is not None and not isinstance(top, str):
         raise ValueError(f"top must be the name of a cell or block, got {top!r}")
     if outline is not None and not gaps:

@@ -5,12 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from shapely import Geometry
 
 from trapwidgets.cautions import caution
-from trapwidgets.checks import finite, positive, whole_pair
-from trapwidgets.design import Design, checked_design
+from trapwidgets.checks import whole_pair
+from trapwidgets.design import Design, checked_gap
 from trapwidgets.files.atomic import PathLike, replacing
-from trapwidgets.geometry import named_areas
+from trapwidgets.geometry import joined, named_areas, overlapping, wrapped
+from trapwidgets.ions.operating_point import OperatingPoint, conditions_of, design_of
+from trapwidgets.ions.statics import polygons_of, unused_name
+from trapwidgets.layouts.size import checked_unit
 from trapwidgets.masks.formats import format_of
 from trapwidgets.masks.writing.chip import chip_sites
 from trapwidgets.masks.writing.drawing import draw, frame_of
@@ -22,16 +26,15 @@ from trapwidgets.masks.writing.wiring import cut_off, via_marks
 from trapwidgets.masks.writing.writers import WRITERS
 
 MAX_CELLS = 1_000  # along each vector
-MIN_HEIGHT = 1e-8  # metres
 
 
 def export(
-    design: Design,
+    design: Design | OperatingPoint,
     path: PathLike,
-    unit: float = 40e-6,
+    unit: float | None = None,
     *,
     cells: tuple[int, int] = (1, 1),
-    gap: float = 0,
+    gap: float | None = None,
     controls: Any = None,
 ) -> MaskReport:
     """Write a design's metal as a mask, in micrometres.
@@ -39,14 +42,15 @@ def export(
     The layers are 1 "rf", 2 "ground", 3 "control", and the marks 4 "sites" and 5 "vias".
 
     Args:
-        design: from `optimize`, `evaluate` or `load`.
+        design: from `optimize`, `evaluate` or `load`; or an `OperatingPoint`.
         path: ends in .gds, .gds2, .gdsii, .dxf or .svg.
-        unit: metres per layout unit.
+        unit: metres per layout unit; by default the layout's own, or the point's.
         cells: how many cells of a lattice to draw along each of its vectors.
-        gap: the space between electrodes in layout units, half from either side.
-            The design's κ is that of no gap.
+        gap: the space between electrodes in layout units, half from either side. By default
+            the one that the design was saved with, or 0. The design's κ is that of no gap.
         controls: shapely polygons by name or in a list, in layout units, such as
-            `subdivide(design)`. By default the layout's reserved metal.
+            `subdivide(design)`. By default the point's static electrodes, and the layout's
+            reserved metal.
 
     Returns:
         The traps that the written metal really makes, the narrowest feature, and the islands
@@ -54,27 +58,23 @@ def export(
         or if a lead does not reach all outer rf metal.
 
     Raises:
-        ValueError: for bad input; or if the final polygons overlap, have too narrow a gap or lack
-            some metal. No file is written then.
+        ValueError: for bad input, or no size; or if the final polygons overlap, have too narrow a
+            gap or lack some metal. No file is written then.
     """
-    layout = checked_design(design).layout
+    design = design_of(design)
+    layout = design.layout
     write = WRITERS[format_of(path, *WRITERS)]
-    unit = positive("unit", unit)
-    gap = finite("gap", gap)
-    if gap < 0:
-        raise ValueError(f"gap must not be negative, got {gap:g}")
+    gap = checked_gap(design, gap)
     cells = whole_pair("cells", cells, MAX_CELLS)
     if layout.cell is None and cells != (1, 1):
         raise ValueError(f"only a lattice can be tiled over cells, not a {type(layout).__name__}")
     if not layout.planar:
         raise ValueError("only electrodes that are polygons in a plane can be drawn on a mask")
-    areas = named_areas("control", layout.reserved if controls is None else controls, layout.cell)
+    if controls is None:
+        controls = _own_controls(design)
+    areas = named_areas("control", controls, layout.cell)
+    unit = checked_unit(layout.metres(unit), layout.positions[:, 2].min())
     height = layout.positions[:, 2].min() * unit
-    if height < MIN_HEIGHT:
-        raise ValueError(
-            f"with unit={unit:g} the lowest site is {height:.3g} m high, below the limit of "
-            f"{MIN_HEIGHT:g} m. The unit is in metres per layout unit."
-        )
     if not design.electrodes:
         raise ValueError("the design has no rf metal to draw")
 
@@ -102,6 +102,22 @@ def export(
     return result
 
 
+def _own_controls(design: Design) -> dict[str, Geometry]:
+    """The static electrodes of its settings, and the reserved metal that they leave alone."""
+    layout = design.layout
+    static = conditions_of(design).get("static", ())
+    if fields := [each.name for each in static if not isinstance(each.electrode, Geometry)]:
+        caution(f"the mask lacks the controls {fields}, which are no polygons", stacklevel=3)
+    drawn = polygons_of(static)
+    covered = wrapped(joined(drawn.values()), layout.cell)
+    for name, area in layout.reserved.items():
+        if not (static and overlapping([wrapped(area, layout.cell), covered])):
+            drawn[unused_name(name, drawn)] = area
+    if gaps := design.workings.gaps:  # as for their fields, and as for the rf metal
+        return {name: gaps.share_of(area) for name, area in drawn.items()}
+    return drawn
+
+
 def _gap_doubts(
     plan: FloorPlan, result: MaskReport, gap: float, microns: float, coarsest: float
 ) -> Iterator[str]:
@@ -118,5 +134,5 @@ def _gap_doubts(
     if 0 < gap * microns < coarsest:
         yield (
             f"a gap of {gap:g} layout units is {gap * microns * 1e3:.2g} nm, below a grid of "
-            f"{coarsest * 1e3:g} nm. If you meant {gap:g} m, pass gap={gap * 1e6 / microns:.6g}."
+            f"{coarsest * 1e3:g} nm."
         )

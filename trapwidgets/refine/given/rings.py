@@ -63,14 +63,15 @@ def optimize_rings(lattice: Lattice) -> Design:
     return design
 
 
-def isolated_ring(height: float = 1) -> Design:
+def isolated_ring(height: float = 1, *, unit: float | None = None) -> Design:
     """The best single trap: a ring in a grounded plane, with its null at (0, 0, `height`).
 
-    Its κ and η are the paper's κ̂ and η̂.
+    Its κ and η are the paper's κ̂ and η̂. `unit` is the layout unit in metres.
     """
     height = positive("height", height)
     inner, outer = _isolated_radii()
-    return _ring_design(FiniteArray([Site((0, 0, height))]), (height * inner, height * outer))
+    layout = FiniteArray([Site((0, 0, height))], unit=unit)
+    return _ring_design(layout, (height * inner, height * outer))
 
 
 def _lattice_of_discs(lattice: Lattice, spacing: float) -> _Discs:

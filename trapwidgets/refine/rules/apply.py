@@ -22,6 +22,7 @@ from trapwidgets.design import (
 from trapwidgets.errors import NoPolygons
 from trapwidgets.geometry import polygons_in
 from trapwidgets.layouts.base import Layout
+from trapwidgets.layouts.size import refuse_metres
 from trapwidgets.progress import working_on
 from trapwidgets.refine.given.evaluate import evaluate
 from trapwidgets.refine.reports import cost_between, restated
@@ -88,6 +89,7 @@ def checked_rule(layout: Layout, min_feature: float) -> float:
             "min_feature does not apply to an ElectrodeSet: its electrodes are given, and "
             "cannot be reshaped"
         )
+    refuse_metres("min_feature", width, layout.sizes.min())
     for piece in polygons_in(layout.fixed_rf):
         if piece.buffer(-0.499 * width).is_empty:
             raise ValueError(f"the fixed rf metal is itself narrower than min_feature={width:g}")
@@ -201,7 +203,8 @@ def _verified(metal: Geometry, optimum: Design, width: float) -> Design | None:
     if not (holds_nulls and keeps_sign):
         return None
     workings = Workings(GivenMetal(metal), optimum.workings.basis)
-    return replace(design, constraints=optimum.constraints, workings=workings)
+    field = layout.field_of(metal)  # of these very polygons, so that a file gives it to the last bit
+    return replace(design, field=field, constraints=optimum.constraints, workings=workings)
 
 
 def _what_can_be_met(reshaper: Reshaper, width: float) -> UnmetRule:

@@ -69,7 +69,7 @@ def suppressed(
     if not 0 < positive("max_cost", max_cost) <= 1:
         raise ValueError(f"max_cost must be a fraction between 0 and 1, got {max_cost:g}")
     is_given = not is_optimised(checked_design(design))
-    start = replace(optimize(design.layout), settings=design.settings) if is_given else design
+    start = restated(optimize(design.layout), design) if is_given else design
     best = _without_spurious(start, margin, bool(minima), max_cost)
     if minima == "auto" and find_spurious(best):
         with_dimples = _without_spurious(start, margin, False, max_cost)

@@ -6,6 +6,7 @@ import tempfile
 from collections import deque
 from collections.abc import Callable, Hashable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from trapwidgets.files.saved import read_design
 from trapwidgets.progress import checkpoint, working_on
 from trapwidgets.recipes.listing import call_code
 from trapwidgets.recipes.recall import prints_itself
-from trapwidgets.recipes.recipe import Given
+from trapwidgets.recipes.recipe import PASSED_IN
 from trapwidgets.views.summary import alert, paragraphs
 from trapwidgets.widgets.panels.downloads import file_name, write_design, write_mask, write_page
 from trapwidgets.widgets.panels.form import Form
@@ -28,7 +29,6 @@ from trapwidgets.widgets.parts.transfer import Deliver, Download, Upload
 from trapwidgets.widgets.parts.worker import Worker
 from trapwidgets.widgets.state import edits
 from trapwidgets.widgets.state.designer import Designer
-from trapwidgets.widgets.state.opening import opened
 from trapwidgets.widgets.state.request import Request
 from trapwidgets.widgets.state.stages import Result
 
@@ -36,6 +36,7 @@ Write = Callable[[Result, Path], str]
 """Writes a file of a result, and returns what there is to say about it."""
 
 _FORMATS = ("gds", "dxf", "svg")
+_REFUSAL = "refusal"  # the latest, which stays only until anything else is said
 
 
 class _Order(NamedTuple):
@@ -63,9 +64,8 @@ class FilesPanel(ipw.VBox):
         activity = Activity(self.stop)
         self.worker = Worker(self._complain, activity.report, dispatcher.lock)
         self._tiling = ipw.VBox(self._lattice_controls(has_sites))
-        self._lead = controls.row(form.control("lead"), form.control("lead_azimuth"))
         formats = controls.linked(
-            self, "mask_format", partial(controls.Menu, options=_FORMATS), "format"
+            self, "mask_format", partial(controls.Menu, options=_FORMATS), "mask's format"
         )
         self.children = [
             controls.row(
@@ -74,9 +74,9 @@ class FilesPanel(ipw.VBox):
             ),
             self._tiling,
             formats,
-            controls.row(form.control("gap"), form.control("min_feature")),
-            form.switch("lead"),
-            self._lead,
+            form.control("gap"),
+            form.control("min_feature"),
+            *form.lead_controls(),
             controls.row(
                 Download("Download the mask", self._order_mask),
                 Download("Download the 3D page", partial(self._order, "html", write_page)),
@@ -88,21 +88,22 @@ class FilesPanel(ipw.VBox):
 
     def _lattice_controls(self, has_sites: bool) -> list[Any]:
         hint = "Lattice cells along each side of the mask"
-        tiles = controls.linked(self, "tiles", controls.Slider, "cells a side", hint, (1, 20, 1))
+        tiles = controls.linked(
+            self, "tiles", controls.Slider, "mask's cells a side", hint, (1, 20, 1)
+        )
         if not has_sites:
             return [tiles]
         advice = controls.text()
         advice.value = paragraphs(["A tiling rarely traps. Optimise a finite piece first:"])
         hint = "In the finite piece"
         offer = controls.row(
-            controls.linked(self, "chip_sites", controls.Slider, "sites", hint, (1, 91, 1)),
+            controls.linked(self, "chip_sites", controls.Slider, "chip's ions", hint, (1, 91, 1)),
             controls.button("Make a chip", self._make_chip, "Optimises them as a finite array"),
         )
         return [advice, offer.add_class("tw-offer"), tiles]
 
     def render(self, request: Request) -> None:
         controls.set_visible(self._tiling, self._dispatcher.shown.design.layout.cell is not None)
-        controls.set_visible(self._lead, request.recipe.is_on("lead"))
         if self._said:
             subject = self._subject(request)
             self._said = {key: said for key, said in self._said.items() if said[0] == subject}
@@ -115,11 +116,12 @@ class FilesPanel(ipw.VBox):
 
     def _say(self, topic: str, html: str, request: Request) -> None:
         with self._dispatcher.lock:
+            self._said.pop(_REFUSAL, None)
             self._said[topic] = self._subject(request), html
             self.render(self._dispatcher.request)
 
-    def _complain(self, error: Exception, topic: str = "refusal") -> None:
-        self._say(topic, alert(error), self._dispatcher.request)
+    def _complain(self, error: Exception) -> None:
+        self._say(_REFUSAL, alert(error), self._dispatcher.request)
 
     def _make_chip(self) -> None:
         try:
@@ -129,10 +131,14 @@ class FilesPanel(ipw.VBox):
 
     def _open(self, file: io.BytesIO, name: str) -> None:
         design = read_design(file, name)
-        given = Given(design) if prints_itself(design) else Given(design, _kept(file, name))
+        origin = PASSED_IN if prints_itself(design) else _kept(file, name)
+        is_deepened = "deepen" in design.workings.added_by.values()
+        about = f"This is {name}." + " The next design is not deepened." * is_deepened
         with self._dispatcher.lock:
             self._said.clear()
-            self._dispatcher.edit(partial(opened, given=given, name=name))
+            self._dispatcher.edit(
+                lambda now: replace(edits.opened(design, now, origin), about=about)
+            )
 
     def stop(self) -> None:
         with self._dispatcher.lock:
@@ -163,7 +169,7 @@ class FilesPanel(ipw.VBox):
                 with working_on(f"Preparing the .{order.suffix} file"):
                     name, content = self._written(order)
             except Exception as error:  # the next may well succeed
-                self._complain(error, order.suffix)
+                self._complain(error)
             with self._dispatcher.lock:
                 checkpoint()
                 self._orders.popleft().deliver(name, content)

@@ -1,122 +1,173 @@
 """The controls of a recipe's parameters, each made from its declaration."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
-from trapwidgets.recipes.parameters import Metres, Parameter, is_number, tidy
-from trapwidgets.recipes.recipe import Recipe
+from trapwidgets.recipes.parameters import Column, Parameter, declared_in, is_number, tidy
+from trapwidgets.recipes.recipe import BIASED, CHOSEN, TYPED, Recipe
+from trapwidgets.recipes.sliders import Arrangement, Preset
 from trapwidgets.widgets.parts import controls
-from trapwidgets.widgets.state.request import FROM_CODE
+from trapwidgets.wording import rounded
 
 Setter = Callable[[str, Any, Sequence[Any]], object]
 """Is told a parameter's name, its new value, and those to which a slider may move next."""
 
+DRIVE_MENU = Parameter(
+    "rf drive",
+    "A chosen drive is the deepest one for each design",
+    choices=(CHOSEN, BIASED, TYPED),
+    tab="drive",
+    name="drive",
+)
+PARAMETERS = (
+    {"lattice": declared_in(Preset)["lattice"]}
+    | declared_in(Arrangement)
+    | declared_in(Preset)
+    | declared_in(Recipe)
+    | {"drive": DRIVE_MENU}
+)
+_DIGITS = 6  # that a box shows; the value itself is never rounded
+_NEEDLESS = {
+    CHOSEN: ("voltage", "frequency"),
+    BIASED: ("voltage", "frequency", "bias"),
+    TYPED: ("max_voltage", "q"),
+}
+
+
+@dataclass(frozen=True)
+class Face:
+    """What a parameter's control shows.
+
+    Attributes:
+        declared_per: what the number 1 stands for in the declaration's `span` and `on`.
+        applies: whether it can make a difference. If not, it is greyed.
+        choices: a menu's entries, if they are not those declared.
+    """
+
+    declared: Parameter
+    column: Column
+    value: Any
+    declared_per: float = 1
+    is_on: bool = True
+    applies: bool = True
+    choices: Any = None
+
+    @classmethod
+    def of(cls, recipe: Recipe, name: str, drive: str) -> Self:
+        return cls(
+            recipe.parameters[name],
+            recipe.column(name),
+            recipe.shown(name),
+            recipe.declared_per(name),
+            recipe.is_on(name),
+            recipe.applies(name) and name not in _NEEDLESS.get(drive, ()),
+        )
+
+    @classmethod
+    def of_menu(cls, name: str, value: str, choices: Any = None) -> Self:
+        return cls(PARAMETERS[name], Column(PARAMETERS[name].label), value, choices=choices)
+
 
 class Form:
-    """Makes each control when it is first asked for, and has all of them show a recipe."""
+    """Makes each control when it is first asked for. One without a face is hidden."""
 
-    def __init__(self, parameters: Mapping[str, Parameter], recipe: Recipe, set: Setter) -> None:
-        self.parameters = parameters
-        self._recipe = recipe
+    def __init__(self, set: Setter) -> None:
         self._set = set
+        self._faces: Mapping[str, Face] = {}
         self._controls: dict[str, Any] = {}
         self._switches: dict[str, Any] = {}
-        self._last_on: dict[str, Any] = {}  # what each switch brings back
-
-    def names(self, *tabs: str) -> list[str]:
-        return [name for name, declared in self.parameters.items() if declared.tab in tabs]
+        self._last_on: dict[Any, Any] = {}  # what each switch brings back, by its name and unit
 
     def control(self, name: str) -> Any:
         """A menu, a slider or a box."""
         if name not in self._controls:
-            declared = self.parameters[name]
+            declared = PARAMETERS[name]
             look = partial(self._take, name), declared.label, declared.hint
             if declared.choices:
-                self._controls[name] = controls.Menu(*look)
+                self._controls[name] = (controls.OpenMenu if name == "ion" else controls.Menu)(
+                    *look
+                )
             elif declared.span:
-                self._controls[name] = controls.Slider(*look, self._span(name, declared.span))
+                self._controls[name] = controls.Slider(*look, declared.span)
             else:
                 self._controls[name] = controls.Entry(*look)
         return self._controls[name]
 
     def switch(self, name: str) -> Any:
         if name not in self._switches:
-            declared = self.parameters[name]
-            look = declared.switch, declared.hint
+            look = PARAMETERS[name].switch, PARAMETERS[name].hint
             self._switches[name] = controls.Switch(partial(self._turn, name), *look)
         return self._switches[name]
 
     def layout_tab(self) -> list[Any]:
         """The controls of the layout, and under them the switches."""
-        switched = [name for name in self.names("steps", "layout") if self.parameters[name].switch]
-        valued = self.names("layout")
-        of_steps = [name for name in self.names("steps") if self.parameters[name].span]
-        switches = controls.pairs(*map(self.switch, switched))
-        return [*map(self.control, valued), switches, *map(self.control, of_steps)]
+        valued = [name for name, each in PARAMETERS.items() if each.tab == "layout"]
+        valued.remove("cover")  # it stands under its switch
+        switches = controls.pairs(*map(self.switch, ("suppress", "signs", "shapes", "cover")))
+        return [*map(self.control, valued), switches, *map(self.control, ("cover", "min_ratio"))]
 
-    def _span(self, name: str, span: Any) -> Any:
-        if name not in self._recipe.parameters:
-            return span
-        factor = self._recipe.declared_per(name) / self._recipe.column(name).per
-        return tuple(tidy(factor * end) for end in span)
+    def drive_tab(self) -> list[Any]:
+        return [
+            *map(self.control, ("ion", "unit")),
+            self._switched("ion_height"),
+            *map(self.control, ("drive", "max_voltage")),
+            self._switched("q"),
+            *map(self.control, ("voltage", "frequency", "bias")),
+        ]
+
+    def _switched(self, name: str) -> Any:
+        return controls.row(self.switch(name), self.control(name)).add_class("tw-switched")
+
+    def lead_controls(self) -> list[Any]:
+        return [self.switch("lead"), self.control("lead"), self.control("lead_azimuth")]
 
     def _meant(self, name: str, shown: Any) -> Any:
-        declared = self.parameters[name]
-        if declared.choices:
-            return shown
-        if declared.is_length and declared.tab == "files":
-            return Metres(tidy(shown * 1e-6))
-        return tidy(shown * self._recipe.column(name).per)
+        face = self._faces[name]
+        return shown if face.declared.choices else tidy(shown * face.column.per)
 
     def _take(self, name: str, shown: Any) -> None:
         beside = getattr(self._controls[name], "beside", ())
         self._set(name, self._meant(name, shown), [self._meant(name, each) for each in beside])
 
     def _turn(self, name: str, is_on: bool) -> None:
-        declared = self.parameters[name]
-        if not is_on:
-            value = declared.default
-        elif _is_only_a_switch(declared):
-            value = self._last_on.get(name, declared.on)
-        else:
-            value = self._meant(name, self._last_on.get(name) or self._span(name, [declared.on])[0])
-        self._set(name, value, ())
+        face = self._faces[name]
+        value = face.declared.on
+        if is_number(value):
+            value = tidy(value * face.declared_per)
+        value = self._last_on.get((name, face.column), value)
+        self._set(name, value if is_on else face.declared.default, ())
 
-    def render(self, recipe: Recipe, hidden: Collection[str] | None = None) -> None:
-        """Without `hidden`, a control that does not apply is disabled in place."""
-        self._recipe = recipe
+    def render(self, faces: Mapping[str, Face]) -> None:
+        self._faces = faces
         for name, control in self._controls.items():
-            self._render_control(name, control, name in (hidden or ()))
-            if hidden is None and name in recipe.parameters:
-                control.disabled = not (recipe.applies(name) or self.parameters[name].switch)
+            face = faces.get(name)
+            switch = face and faces.get(name if face.declared.switch else face.declared.needs)
+            controls.set_visible(control, face and (switch is None or switch.is_on))
+            if face:
+                _show(control, face)
         for name, switch in self._switches.items():
-            is_on = recipe.is_on(name)
-            switch.show(is_on)
-            controls.set_visible(
-                switch, name not in (hidden or ()) and (is_on or recipe.applies(name))
-            )
-            if is_on:
-                is_sized = name in self._controls
-                self._last_on[name] = self._controls[name].value if is_sized else recipe.value(name)
-
-    def _render_control(self, name: str, control: Any, is_hidden: bool) -> None:
-        recipe = self._recipe
-        declared = self.parameters[name]
-        if name not in recipe.parameters:  # a design from code has none of the sliders
-            controls.set_visible(control, declared.choices)
-            if declared.choices:
-                control.show(FROM_CODE, declared.choices)
-            return
-        switch = name if declared.switch else declared.needs
-        controls.set_visible(control, not is_hidden and (not switch or recipe.is_on(switch)))
-        column = recipe.column(name)
-        control.description = column.label
-        if declared.choices:
-            control.show(recipe.value(name), declared.choices)
-        elif is_number(value := recipe.shown(name)):
-            control.show(value / column.per)
+            face = faces.get(name)
+            controls.set_visible(switch, face)
+            if face:
+                switch.show(face.is_on)
+                switch.disabled = not (face.applies or face.is_on)
+                if face.is_on and face.applies:
+                    self._last_on[name, face.column] = face.value
 
 
-def _is_only_a_switch(declared: Parameter) -> bool:
-    return bool(declared.switch) and not is_number(declared.on)
+def _show(control: Any, face: Face) -> None:
+    declared = face.declared
+    per = face.column.per
+    control.description = face.column.label
+    control.disabled = not face.applies
+    if declared.choices:
+        control.show(face.value, face.choices or declared.choices)
+        return
+    if declared.span:
+        control.span_over(tuple(tidy(end * face.declared_per / per) for end in declared.span))
+        control.handle.tooltip = declared.hint or face.column.label
+    has_a_number = is_number(face.value)  # a box for numbers cannot be empty, and only seems so
+    (control.remove_class if has_a_number else control.add_class)("tw-blank")
+    control.show(rounded(face.value / per, _DIGITS) if has_a_number else 0)

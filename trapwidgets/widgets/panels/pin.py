@@ -44,7 +44,7 @@ class Pin(ipw.Box):
         if judgement.point is not None:
             before = _depth_of(self.kept.judgement)
             after = _depth_of(judgement)
-            text += f", usable depth {quantity(before, 'eV')} → {quantity(after, 'eV')}"
+            text += f", depth {quantity(before, 'eV')} → {quantity(after, 'eV')}"
             text += _change(before, after)
         return paragraphs([text])
 
@@ -52,7 +52,7 @@ class Pin(ipw.Box):
 def _viewer_of(result: Result) -> Viewer:
     viewer = Viewer()
     viewer.title = "pinned"
-    viewer.show(result.picture, result.request.recipe.unit)
+    viewer.show(result.picture, result.design.layout.unit)
     return viewer
 
 

@@ -1,41 +1,35 @@
-"""What a widget has on the screen, and the one function that fills it."""
+"""What an explorer has on the screen, and the one function that fills it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import ipywidgets as ipw
-import traitlets
 
-from trapwidgets.recipes.parameters import Parameter, declared_in
-from trapwidgets.recipes.steps import cover_remark
-from trapwidgets.refine.notes import rule_note
-from trapwidgets.views.summary import alert, paragraphs
+from trapwidgets.recipes.parameters import declared_in
+from trapwidgets.recipes.sliders import Arrangement, Preset
+from trapwidgets.views.summary import paragraphs
 from trapwidgets.widgets.panels.code import CodePanel
-from trapwidgets.widgets.panels.drive import DrivePanel
+from trapwidgets.widgets.panels.display import Display, remarks_html
+from trapwidgets.widgets.panels.faces import faces_of
 from trapwidgets.widgets.panels.files import FilesPanel
-from trapwidgets.widgets.panels.form import Form
+from trapwidgets.widgets.panels.form import Face, Form
 from trapwidgets.widgets.panels.launcher import Launcher
 from trapwidgets.widgets.panels.pin import Pin
 from trapwidgets.widgets.panels.shapes import ShapesPanel
 from trapwidgets.widgets.panels.sites import SitesPanel
 from trapwidgets.widgets.parts import controls
-from trapwidgets.widgets.parts.activity import Activity
-from trapwidgets.widgets.parts.scripted import send_again
-from trapwidgets.widgets.parts.viewer import Viewer
 from trapwidgets.widgets.state import edits
 from trapwidgets.widgets.state.designer import Designer
 from trapwidgets.widgets.state.judgement import Remedy
 from trapwidgets.widgets.state.request import Layers, Request
 from trapwidgets.widgets.state.stages import Result
-from trapwidgets.widgets.state.units import micrometres
 
+_TITLES = {Preset.kind: "Lattice", Arrangement.kind: "Array"}  # of the first tab
 _BY_HAND = (
     "The sites are your own. The sliders change all of them, and a menu or the number of ions "
     "starts afresh. Undo brings them back."
 )
-_OLD = '<p class="tw-old-note">The picture and the figures are those of an earlier setting.</p>'
-_GO_ON = Remedy("Go on")
 
 
 class Screen:
@@ -44,90 +38,84 @@ class Screen:
     Args:
         owner: the widget whose traits the controls follow.
         dispatcher: whose state is shown, and which the buttons act on.
-        parameters: those that have controls.
-        title, header, footer: the first tab's.
+        home: the menu of layouts that it always has; "" if the layout has no controls at all.
+        header, footer: the first tab's.
     """
 
     def __init__(
         self,
-        owner: traitlets.HasTraits,
+        owner: ipw.Widget,
         dispatcher: Designer,
-        parameters: Mapping[str, Parameter],
-        title: str,
+        home: str,
         header: Sequence[ipw.Widget],
         footer: Sequence[ipw.Widget],
     ) -> None:
         self._dispatcher = dispatcher
-        self._form = Form(parameters, dispatcher.request.recipe, self._set)
-        self.viewer = Viewer()
-        self.viewer.on_restored = partial(send_again, owner, dispatcher.lock)
+        self._home = home
+        self._form = Form(self._set)
+        self._asking = Form(self._set)  # for the size, beside the verdict
         self.pin = Pin()
-        has_sites = owner.has_trait("sites")
-        self.files = FilesPanel(dispatcher, self._form, has_sites)
-        self.sites = SitesPanel(dispatcher, self.viewer) if has_sites else None
-        typed_ion = controls.linked(owner, "ion", controls.Words, "or type", parameters["ion"].hint)
-        self._drive = DrivePanel(self._form, typed_ion, self.choose_drive)
-        self.launcher = Launcher(dispatcher.edit, lambda: self.sites.chosen if self.sites else 0)
-        self._shapes = ShapesPanel(dispatcher, can_keep=has_sites)
-        self._code = CodePanel()
-        self._readout = controls.text().add_class("tw-figures")
-        self._verdict = controls.text()
-        self._changes = controls.text()
-        self._status = controls.text()
         self._remedy = controls.button("", self._apply_remedy)
+        self._changes = controls.text()
+        beside_verdict = [self._remedy, self._asking.control("unit").add_class("tw-asking")]
+        self.display = Display(owner, dispatcher, [self.pin], beside_verdict, [self._changes])
+        self.display.viewer.on_msg(self._heard)
+        self.files = FilesPanel(dispatcher, self._form, has_sites=bool(home))
+        self.sites = SitesPanel(dispatcher, self.display.viewer) if home else None
+        self.launcher = Launcher(dispatcher.edit, lambda: self.sites.chosen if self.sites else 0)
+        self._shapes = ShapesPanel(dispatcher, can_keep=bool(home))
+        self._code = CodePanel(has_sliders=bool(home))
+        self._figures = controls.text().add_class("tw-figures")
+        self._status = controls.text()
         self._undo = controls.button("Undo", dispatcher.undo, "Back to the last setting")
         self._redo = controls.button("Redo", dispatcher.redo)
         self._pin = controls.button("", self._toggle_pin, "Compare the next designs with this")
-        activity = Activity(dispatcher.stop)
-        dispatcher.report = activity.report
-
-        layers = [
-            controls.linked(owner, name, controls.Switch, declared.label)
+        self._layers = {
+            name: controls.linked(owner, name, controls.Switch, declared.label)
             for name, declared in declared_in(Layers).items()
-        ]
+        }
+
         self.tabs = controls.tabs(
             {
-                title: ipw.VBox([*header, *self._form.layout_tab(), self._shapes, *footer]),
-                "Drive": self._drive,
+                "Trap": ipw.VBox([*header, *self._form.layout_tab(), self._shapes, *footer]),
+                "Drive": ipw.VBox([*self._form.drive_tab(), self.launcher, self._figures]),
                 "Sites": self.sites,
-                "Layers": ipw.VBox([*layers, self.launcher]),
+                "Layers": ipw.VBox(list(self._layers.values())),
                 "Files": self.files,
                 "Code": self._code,
             }
         )
         buttons = controls.row(self._undo, self._redo, self._pin)
-        pictures = ipw.Box([self.pin, self.viewer]).add_class("tw-pictures")
-        verdict = ipw.HBox([self._verdict, self._remedy]).add_class("tw-aside")
-        main = [pictures, self._readout, activity, verdict, self._changes]
-        self.parts = [
-            ipw.VBox([buttons, self.tabs, self._status]).add_class("tw-side"),
-            ipw.VBox(main).add_class("tw-main"),
-        ]
+        side = ipw.VBox([buttons, self.tabs, self._status]).add_class("tw-side")
+        self.parts = [side, self.display]
 
     def render(self) -> None:
         """Show the dispatcher's state. The picture goes first, since the eye is on it."""
         dispatcher = self._dispatcher
         request = dispatcher.request
         shown = dispatcher.shown
-        is_old = dispatcher.is_old
-        judgement = None if is_old else shown.judgement
+        present = None if dispatcher.is_old else shown
+        judgement = present.judgement if present else None
 
-        with self.viewer.hold_sync():
-            self.viewer.show(shown.picture, shown.request.recipe.unit)
-            self.viewer.old = is_old
-            self.viewer.busy = self._activity()
-        self._readout.value = shown.readout
-        self._verdict.value = self._verdict_html()
+        self.display.render()
         remedy = self._offered()
         controls.set_visible(self._remedy, remedy)
         self._remedy.description = remedy.label if remedy else ""
-        self._status.value = "" if is_old else _remarks_html(shown)
+        by_hand = paragraphs([_BY_HAND]) * request.is_by_hand
+        self._status.value = by_hand + remarks_html(present) if present else ""
         self._changes.value = self.pin.changes(shown.design, judgement)
-        self._form.render(request.recipe)
-        self._shapes.render(request, None if is_old else shown)
-        self._drive.render(judgement)
-        self.launcher.render(None if is_old else shown.flight)
-        self._code.render(request, shown, is_old)
+        faces = self._faces()
+        self._form.render(faces)
+        if self._home:
+            self.tabs.set_title(0, _TITLES.get(request.recipe.source.kind, "Trap"))
+        self._asking.render({} if request.recipe.unit else {"unit": faces["unit"]})
+        self._shapes.render(request, present)
+        self._figures.value = judgement.figures if judgement else ""
+        self._layers["bonds"].disabled = (
+            shown.design.layout.cell is None and len(request.sites) == 1
+        )
+        self.launcher.render(present)
+        self._code.render(request, shown, dispatcher.is_old)
         self.files.render(request)
         if self.sites:
             self.sites.render(request)
@@ -136,57 +124,44 @@ class Screen:
         self._pin.description = "Unpin" if self.pin.kept else "Pin this design"
         self._pin.disabled = not (self.pin.kept or judgement)
 
+    def _faces(self) -> dict[str, Face]:
+        faces = faces_of(self._dispatcher.request, self._dispatcher.point, self._home)
+        if self._home:
+            return faces
+        return {name: face for name, face in faces.items() if face.declared.tab != "layout"}
+
     def _set(self, name: str, value: Any, beside: Sequence[Any]) -> None:
-        edit, *likely_next = (partial(edits.typed, name=name, value=v) for v in (value, *beside))
-        self._dispatcher.edit(edit, name if beside else "", likely_next)
-
-    def _activity(self) -> str:
         dispatcher = self._dispatcher
-        if dispatcher.trouble:
-            return "stopped" if dispatcher.is_stopped else ""
-        if dispatcher.is_old:
-            return "solving"
-        return "" if dispatcher.shown.state == "done" else dispatcher.shown.state
+        with dispatcher.lock:
+            edit, *likely_next = (
+                partial(edits.typed, name=name, value=each, shown=dispatcher.point)
+                for each in (value, *beside)
+            )
+            dispatcher.edit(edit, name if beside else "", likely_next)
 
-    def _verdict_html(self) -> str:
-        dispatcher = self._dispatcher
-        note = _OLD if dispatcher.is_old else ""
-        if dispatcher.is_stopped:
-            return paragraphs(["Stopped, so there is no verdict."]) + note
-        if dispatcher.trouble:
-            return alert(dispatcher.trouble) + note
-        judgement = dispatcher.shown.judgement
-        if note or judgement is None:
-            return note or paragraphs(["The verdict follows…"])
-        warning = dispatcher.shown.warning
-        return alert(warning) + judgement.verdict if warning else judgement.verdict
+    def _heard(self, _viewer: Any, message: dict[str, Any], _buffers: Any) -> None:
+        if message["action"] == "press":
+            self._dispatcher.history.end_gesture()
+        elif self.sites:
+            self.sites.edit(**message)
 
     def _offered(self) -> Remedy | None:
         """What the button beside the verdict does."""
         dispatcher = self._dispatcher
         judgement = dispatcher.shown.judgement
-        if dispatcher.is_stopped:
-            return _GO_ON
-        if dispatcher.is_old or judgement is None or judgement.remedy is None:
-            return None
-        is_possible = judgement.remedy.height_factor == 1 or edits.can_be_lowered(
-            dispatcher.request
-        )
-        return judgement.remedy if is_possible else None
+        remedy = judgement.remedy if judgement and not dispatcher.is_old else None
+        is_possible = remedy and remedy.values.keys() <= self._faces().keys()
+        return remedy if is_possible else None
 
     def _apply_remedy(self) -> None:
         def remedied(request: Request, remedy: Remedy) -> Request:
-            return edits.lowered(edits.all_changed(request, remedy.values), remedy.height_factor)
+            for name, value in remedy.values.items():
+                request = edits.typed(request, name, value)
+            return request
 
         with self._dispatcher.lock:
-            remedy = self._offered()
-            if remedy is _GO_ON:
-                self._dispatcher.start()
-            elif remedy:
+            if remedy := self._offered():
                 self._dispatcher.edit(partial(remedied, remedy=remedy))
-
-    def choose_drive(self, bias: bool = False) -> None:
-        self._dispatcher.edit(partial(edits.choosing, bias=bias))
 
     def set_pin(self, result: Result | None) -> None:
         with self._dispatcher.lock:
@@ -195,18 +170,3 @@ class Screen:
 
     def _toggle_pin(self) -> None:
         self.set_pin(None if self.pin.kept else self._dispatcher.shown)
-
-
-def _remarks_html(shown: Result) -> str:
-    """What there is to say about the design, with its rule in µm as the Files tab takes it."""
-    length_text: Callable[[float], str] = partial(micrometres, unit=shown.request.recipe.unit)
-    design = shown.design
-    notes = [note for note in design.notes if note != shown.warning]
-    if design.rule and rule_note(design.rule) in notes:
-        notes[notes.index(rule_note(design.rule))] = rule_note(design.rule, length_text)
-    request = shown.request
-    caption = request.picked.caption if request.picked else _BY_HAND * request.is_by_hand
-    remarks = [caption, *shown.made.remarks, *shown.comparison.sentences, *shown.remarks, *notes]
-    remarks.append(cover_remark(design.layout))
-    failures = [alert(failure.worded(length_text)) for failure in shown.made.failures]
-    return "".join(failures) + paragraphs(filter(None, remarks))

@@ -22,7 +22,7 @@ class ShapesPanel(ipw.VBox):
         super().__init__([self._menu, controls.row(self._keep)])
 
     def _choose(self, index: int) -> None:
-        self._dispatcher.edit(partial(edits.with_parameter, name="alternative", value=index))
+        self._dispatcher.edit(partial(edits.typed, name="alternative", value=index))
 
     def _keep_shapes(self) -> None:
         layout = self._dispatcher.shown.design.layout

@@ -14,6 +14,7 @@ from trapwidgets.curvature import has_null
 from trapwidgets.design import Design
 from trapwidgets.layouts.presets import shape_of, trap_shape
 from trapwidgets.layouts.site import Site
+from trapwidgets.layouts.size import MICROMETRE
 from trapwidgets.recipes.parameters import declared_in
 from trapwidgets.recipes.sliders import Preset
 from trapwidgets.views.summary import alert, paragraphs, table
@@ -23,8 +24,7 @@ from trapwidgets.widgets.parts.viewer import Viewer
 from trapwidgets.widgets.state import edits
 from trapwidgets.widgets.state.designer import Designer
 from trapwidgets.widgets.state.request import Request
-from trapwidgets.widgets.state.units import unit_name
-from trapwidgets.wording import direction_text
+from trapwidgets.wording import direction_text, quantity
 
 _FIELDS = ("x", "y", "z", "ratio", "tilt", "turn", "roll", "strength")
 _SHAPE = declared_in(Preset)
@@ -49,19 +49,38 @@ class SitesPanel(ipw.VBox):
         self._message = controls.text()
         self._heading = controls.text()
         self._axes = controls.text().add_class("tw-figures")
-        self._menu = ipw.Dropdown(description="site", style={"description_width": "88px"})
+        self._menu = ipw.Dropdown(description="site", style={"description_width": "40px"})
         linked = partial(controls.linked, self)
         self._shape = ipw.VBox(
             [
                 linked(
-                    "ratio", controls.Slider, "ratio", _SHAPE["ratio"].hint, _SHAPE["ratio"].span
+                    "ratio",
+                    controls.Slider,
+                    "x : y ratio",
+                    _SHAPE["ratio"].hint,
+                    _SHAPE["ratio"].span,
                 ),
                 linked(
                     "tilt", controls.Slider, "tilt (°)", _SHAPE["tilt"].hint, _SHAPE["tilt"].span
                 ),
-                linked("turn", controls.Slider, "turn (°)", "Turns the trap about z", (0, 360, 1)),
-                linked("roll", controls.Slider, "roll (°)", "About its strong axis", (-45, 45, 1)),
+                linked(
+                    "turn",
+                    controls.Slider,
+                    "turn about z (°)",
+                    "Turns the trap about z",
+                    (0, 360, 1),
+                ),
+                linked(
+                    "roll",
+                    controls.Slider,
+                    "roll about its axis (°)",
+                    "About its strong axis",
+                    (-45, 45, 1),
+                ),
             ]
+        )
+        self._strength = linked(
+            "strength", controls.Slider, "strength", "Scales its curvature", _SHAPE["strength"].span
         )
         self.children = [
             controls.row(
@@ -72,13 +91,7 @@ class SitesPanel(ipw.VBox):
                 "tw-xyz"
             ),
             self._shape,
-            linked(
-                "strength",
-                controls.Slider,
-                "strength",
-                "Scales its curvature",
-                _SHAPE["strength"].span,
-            ),
+            self._strength,
             self._axes,
             self._message,
         ]
@@ -88,14 +101,13 @@ class SitesPanel(ipw.VBox):
         self._menu.observe(self._pick, "index")
         viewer.editable = True
         traitlets.dlink((self, "chosen"), (viewer, "chosen"))
-        viewer.on_msg(lambda _, message, __: self.edit(**message))
 
     def _pick(self, change: Any) -> None:
         if change.new is not None:
             self.chosen = change.new
 
     def render(self, request: Request) -> None:
-        if not (sites := request.recipe.source.sites):
+        if not (sites := request.sites):
             return
         chosen = min(self.chosen, len(sites) - 1)
         if len(self._menu.options) != len(sites):
@@ -104,13 +116,12 @@ class SitesPanel(ipw.VBox):
         self._shown = self._described(sites[chosen])
         for name, value in self._shown.items():
             setattr(self, name, value)
-        unit = unit_name(request.recipe.unit)
-        self._heading.value = paragraphs(
-            [f"Its place, in {'' if unit == 'µm' else 'units of '}{unit}:"]
-        )
+        self._heading.value = paragraphs([f"Its place, in {_unit_name(request.recipe.unit)}:"])
+        self._strength.disabled = len(sites) == 1
         self._axes.value = _axes_html(self._dispatcher.shown.design, chosen)
         self._message.value = paragraphs([_HELP])
-        controls.set_visible(self._shape, not request.recipe.is_on("shapes"))
+        for slider in self._shape.children:
+            slider.disabled = request.recipe.is_on("shapes")
 
     def _described(self, site: Site) -> dict[str, float]:
         factor, *shape = shape_of(site.curvature)
@@ -128,7 +139,7 @@ class SitesPanel(ipw.VBox):
         return factor * trap_shape(self.ratio, self.tilt, self.turn, self.roll)
 
     def _change(self, change: Any) -> None:
-        sites = list(self._dispatcher.request.recipe.source.sites)
+        sites = list(self._dispatcher.request.sites)
         if change.new == self._shown.get(change.name) or not sites:
             return
         site = sites[self.chosen]
@@ -157,10 +168,8 @@ class SitesPanel(ipw.VBox):
     def _sites(self) -> list[Site]:
         """After an impossible edit, the next starts from what is shown."""
         dispatcher = self._dispatcher
-        is_refused = dispatcher.is_refused or not dispatcher.request.recipe.source.sites
-        return list(
-            (dispatcher.shown.request if is_refused else dispatcher.request).recipe.source.sites
-        )
+        is_refused = dispatcher.is_refused or not dispatcher.request.sites
+        return list((dispatcher.shown.request if is_refused else dispatcher.request).sites)
 
     def edit(self, action: str, site: int | None = None, to: Any = None, by: Any = None) -> None:
         """A message from the picture: `to` is a place (x, y), and `by` a step (x, y, z)."""
@@ -172,6 +181,7 @@ class SitesPanel(ipw.VBox):
         gesture = f"move of site {chosen}"
         if action == "grab":
             self._held = self._dispatcher.shown.picture.window
+            self._dispatcher.history.end_gesture()
         elif action == "drop":
             self._held = None
             self._dispatcher.edit(lambda request: request, gesture)
@@ -212,6 +222,12 @@ class SitesPanel(ipw.VBox):
             return
         del sites[min(self.chosen, len(sites) - 1)]
         self._place(sites)
+
+
+def _unit_name(unit: float | None) -> str:
+    if unit is None:
+        return "layout units"
+    return "µm" if unit == MICROMETRE else f"units of {quantity(unit, 'm')}"
 
 
 def _axes_html(design: Design, site: int) -> str:

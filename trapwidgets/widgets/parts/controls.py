@@ -12,6 +12,9 @@ from trapwidgets.recipes.parameters import Span, tidy
 Take = Callable[[Any], object]
 """Is given what the user has set. It has the control show the outcome, before it returns."""
 
+LABEL_WIDTH = "144px"
+_ANOTHER = "another…"
+
 
 class _Control(traitlets.HasTraits):
     """What the user sets stays only if it is then shown, so a refused value never stands."""
@@ -21,7 +24,7 @@ class _Control(traitlets.HasTraits):
     def __init__(self, take: Take, label: str = "", hint: str = "", **options: Any) -> None:
         look: dict[str, Any] = {"layout": {"width": "auto"}}
         if not isinstance(self, ipw.Box):  # the browser fails to draw a box with a tooltip
-            look |= {"tooltip": hint or label, "style": {"description_width": "88px"}}
+            look |= {"tooltip": hint or label, "style": {"description_width": LABEL_WIDTH}}
         super().__init__(description=label, **look | options)
         self._take = take
         self._shown = self.value
@@ -74,6 +77,37 @@ class Menu(_Control, ipw.Dropdown):
         super().show(value)
 
 
+class OpenMenu(ipw.VBox):
+    """A menu whose last entry gives a box, in which to type any other value."""
+
+    description = traitlets.Unicode()
+    disabled = traitlets.Bool()
+
+    def __init__(self, take: Take, label: str, hint: str) -> None:
+        self._take = take
+        self._value = ""
+        self._menu = Menu(self._chosen, label, hint)
+        self._box = Words(take, "its name", hint)
+        self._box.placeholder = hint
+        super().__init__([self._menu, self._box])
+        traitlets.dlink((self, "disabled"), (self._menu, "disabled"))
+
+    def _chosen(self, value: str) -> None:
+        set_visible(self._box, value == _ANOTHER)
+        if value == _ANOTHER:
+            self._menu.show(value)
+        else:
+            self._take(value)
+
+    def show(self, value: str, choices: Iterable[str]) -> None:
+        entries = (*dict.fromkeys([*choices, value]), _ANOTHER)
+        is_typing = self._box.layout.display is None and self._menu.value == _ANOTHER
+        if not (is_typing and value == self._value):
+            self._menu.show(value, entries)
+            set_visible(self._box, False)
+        self._value = value
+
+
 class _Handle(_Control, ipw.IntSlider):
     """It counts steps, since the browser rounds any other value and sends that back as a move."""
 
@@ -90,9 +124,8 @@ class Slider(_Control, ipw.HBox):
     value = traitlets.Float()
 
     def __init__(self, take: Take, label: str, hint: str, span: Span) -> None:
-        self._least, most, self._step = span
-        steps = round((most - self._least) / self._step)
-        self.handle = _Handle(self._moved, label, hint, max=steps, readout=False)
+        self.handle = _Handle(self._moved, label, hint, readout=False)
+        self.span_over(span)
         self._box = Entry(self._typed, hint=hint or label)
         self.beside: list[float] = []
         super().__init__(take, label, hint, children=[self.handle, self._box])
@@ -107,6 +140,13 @@ class Slider(_Control, ipw.HBox):
             (self._box, "disabled"),
         ):
             traitlets.dlink((self, name), (part, name))
+
+    def span_over(self, span: Span) -> None:
+        self._least, most, self._step = span
+        steps = round((most - self._least) / self._step)
+        if steps < self.handle.value:  # which a lower `max` would report as a move
+            self.handle.show(steps)
+        self.handle.max = steps
 
     def _at(self, step: int) -> float:
         return tidy(self._least + step * self._step)

@@ -33,9 +33,9 @@ class Viewer(Scripted):
         self._count = 0
         self.shown: Picture | None = None
 
-    def show(self, picture: Picture, unit: float) -> None:
+    def show(self, picture: Picture, unit: float | None) -> None:
         """Replace the contents of all blocks, and send them in one message. `unit` is in metres."""
-        self.unit = unit if 0 < unit < np.inf else 0
+        self.unit = unit or 0
         if picture is self.shown:
             return
         for name, block in self._blocks.items():
@@ -71,6 +71,7 @@ def packed(picture: Picture, count: int) -> dict[str, Any]:
         "blocks": [_packed_mesh(name, mesh) for name, mesh in meshes.items() if mesh.n_points],
         "labels": picture.labels,
         "handles": picture.handles,
+        "closeUp": picture.close_up,
         "colourBar": picture.colour_bar,
         "window": picture.window.corners.tolist(),
         "heights": [low, high],

@@ -1,9 +1,11 @@
 """Background work in which only the latest job counts."""
 
 import ctypes
+import math
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -32,7 +34,7 @@ class _Ended(BaseException):
 
 
 class _Skipped(BaseException):
-    """The same for a preview alone."""
+    """The same for one part of a job."""
 
 
 class Worker:
@@ -62,6 +64,7 @@ class Worker:
         self._next_report = 0.0
         self._grace_ends = 0.0
         self._is_preview = False
+        self._deadline = math.inf
 
     def submit(self, job: Job | None) -> None:
         """Ask for `job`, or with None only end what is under way."""
@@ -110,6 +113,16 @@ class Worker:
         finally:
             self._is_preview = False
 
+    @contextmanager
+    def at_most(self, seconds: float) -> Iterator[None]:
+        """Work that is dropped if it takes longer."""
+        self._deadline = time.monotonic() + seconds
+        try:
+            with suppress(_Skipped):
+                yield
+        finally:
+            self._deadline = math.inf
+
     def pause(self, seconds: float) -> None:
         """Within a job, give a newer one the time to arrive, unless code is waiting."""
         with self.lock:
@@ -127,7 +140,7 @@ class Worker:
         now = time.monotonic()
         if self.is_overtaken and not (self._next and now < self._grace_ends):
             raise _Ended
-        if self._waiters and self._is_preview:
+        if (self._waiters and self._is_preview) or now > self._deadline:
             raise _Skipped
         if now > self._next_report and under_way and self.is_busy:
             self._next_report = now + _REPORT_EVERY
@@ -137,15 +150,21 @@ class Worker:
     def _work(self) -> None:
         while job := self._take_next():
             try:
-                with watched_by(self._watch):
-                    job()
-            except _Ended:
-                pass
-            except Exception as error:
-                with self.lock:
-                    if not self.is_overtaken:
-                        self.finish()
-                        self._on_error(error)
+                self._run(job)
+            except Exception:  # even showing an error failed, and the next job must still run
+                traceback.print_exc()
+
+    def _run(self, job: Job) -> None:
+        try:
+            with watched_by(self._watch):
+                job()
+        except _Ended:
+            pass
+        except Exception as error:
+            with self.lock:
+                if not self.is_overtaken:
+                    self.finish()
+                    self._on_error(error)
 
     def _take_next(self) -> Job | None:
         with self.lock:

@@ -1,5 +1,6 @@
 """The dispatcher of an explorer: a draft first, then the exact design and its verdict."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -7,34 +8,39 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 
+from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.widgets.parts.worker import release_memory
 from trapwidgets.widgets.state.dispatcher import Dispatcher
+from trapwidgets.widgets.state.judgement import with_cure
 from trapwidgets.widgets.state.request import Request
 from trapwidgets.widgets.state.stages import Result, Stages
-from trapwidgets.widgets.state.units import micrometres
 
 Edit = Callable[[Request], Request]
 
 _PAUSE = 0.15  # seconds for which the controls must rest before the exact design is worked out
 _GRACE = 0.5  # seconds for which a draft may go on, though its control has moved further
+_CURE = 20  # seconds for which a cure is looked for
 _RELEASE_MEMORY_EVERY = 8  # results; not after each, since it slows down the next
 
 
 class Designer(Dispatcher[Request]):
     """`shown` is the best result so far. It is old unless it is for the latest request."""
 
-    def __init__(self, request: Request, first: Request) -> None:
-        """Solve the request, or raise why it has no design. `first` is that before its options."""
-        super().__init__(request)
+    def __init__(self, request: Request, lock: threading.Condition | None = None) -> None:
+        """Solve the request, or raise why it has no design."""
+        super().__init__(request, lock)
+        for refusal in request.refused:
+            raise ValueError(refusal.reason)
         self._stages = Stages()
-        try:
-            self.shown = self._stages.start(request, progress=None)
-        except ValueError:  # sites can be moved back, so they get a widget
-            if first.recipe.source == request.recipe.source or not request.is_by_hand:
-                raise
-            self.shown = self._stages.start(first)
+        self.shown = self._stages.start(request, progress=None)
         self._last_exact = self.shown
         self._result_numbers = count()
+
+    @property
+    def point(self) -> OperatingPoint | None:
+        """That of the latest request, once it is there."""
+        with self.lock:
+            return None if self.is_old else self.shown.point
 
     @property
     def is_old(self) -> bool:
@@ -51,19 +57,18 @@ class Designer(Dispatcher[Request]):
             if self.trouble or self.is_old:
                 return self.trouble
             shown = self.shown
-        length_text = partial(micrometres, unit=shown.request.recipe.unit)
         for failure in shown.made.failures:
             if failure.step in ("min_feature", "lead"):  # its mask could not be made
-                return failure.worded(length_text)
+                return failure.worded(shown.request.recipe.column("gap").amount)
         return shown.judgement.error if shown.judgement else ""
 
     def edit(self, edit: Edit, gesture: str = "", likely_next: Sequence[Edit] = ()) -> None:
         with self.lock:
             request = edit(replace(self.request, window=None, launch=None))
-            if request == self.request or request == replace(self.request, launch=None):
+            is_same = request in (self.request, replace(self.request, launch=None))
+            if is_same and request.recipe.driving == self.request.recipe.driving:
                 return
-            is_dragged = self.request.window is not None
-            self.history.record(replace(self.request, window=None), gesture, is_dragged)
+            self.history.record(replace(self.request, window=None), gesture)
             self._ask(request, likely_next)
 
     def undo(self) -> None:
@@ -74,6 +79,10 @@ class Designer(Dispatcher[Request]):
     def _ask(self, request: Request, likely_next: Sequence[Edit] = ()) -> None:
         self.request = request
         self.trouble = ""
+        if request.refused:
+            self.worker.submit(None)
+            self._refuse(ValueError(request.refused[0].reason))
+            return
         if ready := self._stages.ready(request):
             self._adopt(ready)
         self.worker.submit(partial(self._work, request, likely_next))
@@ -99,6 +108,18 @@ class Designer(Dispatcher[Request]):
         for edit in likely_next if drafting < _GRACE + _PAUSE else ():
             with suppress(ValueError):
                 self._stages.draft(edit(request))
+        self._look_for_a_cure()
+
+    def _look_for_a_cure(self) -> None:
+        """The verdict is on the screen already, and nobody waits for this."""
+        result = self.shown
+        if not (self.is_done and result.judgement and result.judgement.wants_a_cure):
+            return
+        cure = None
+        with self.worker.at_most(_CURE):
+            cure = self._stages.cure(result)
+        judgement = with_cure(result.judgement, result.request.recipe, cure)
+        self._show(replace(result, judgement=judgement))
 
     def _preview(self, request: Request) -> None:
         with self.worker.preview():

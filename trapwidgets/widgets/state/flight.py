@@ -22,13 +22,17 @@ class Flight:
     outcome: str
 
 
+def usual_energy(point: OperatingPoint, site: int) -> float:
+    """Half of the site's usable depth, in eV."""
+    depth = float(point.usable_depth[site])
+    return depth / 2 if depth > 0 else _WITHOUT_A_DEPTH
+
+
 def flown(point: OperatingPoint, launch: Launch) -> Flight:
     try:
         site = whole("site", launch.site, 0, len(point) - 1)
         usable = point.usable_depth[site]
-        energy = launch.energy
-        if energy is None:
-            energy = launch.share * (usable if usable > 0 else _WITHOUT_A_DEPTH)
+        energy = usual_energy(point, site) if launch.energy is None else launch.energy
         has_a_trap = point.q[site] > 0
         periods = min(_PERIODS, _MOST_STEPS / steps_in(point, site, 1)) if has_a_trap else _PERIODS
         times, positions = point.trajectory(site, energy, periods, launch.seed)
@@ -38,5 +42,5 @@ def flown(point: OperatingPoint, launch: Launch) -> Flight:
     flight = f"{quantity(times[-1], 's')}, or {times[-1] * point.frequency:.0f} rf cycles"
     if len(times) <= steps_in(point, site, periods):
         return Flight(positions, paragraphs([f"{start} was lost after {flight}."]))
-    caveat = " Above the usable depth it may still leave later." if energy > usable else ""
+    caveat = " Above the depth, it may still leave later." if energy > usable else ""
     return Flight(positions, paragraphs([f"{start} stayed for {flight}.{caveat}"]))

@@ -1,13 +1,11 @@
 """Undo and redo."""
 
-import time
 from collections import deque
 from typing import Generic, TypeVar
 
 R = TypeVar("R")
 
 MAX_STEPS = 1_000
-_SAME_GESTURE = 0.7  # seconds within which two moves of one control are one step
 
 
 class History(Generic[R]):
@@ -17,24 +15,24 @@ class History(Generic[R]):
         self.past: deque[R] = deque(maxlen=MAX_STEPS)
         self.future: list[R] = []
         self._gesture = ""
-        self._moved_at = 0.0
 
-    def record(self, left: R, gesture: str = "", is_held: bool = False) -> None:
+    def record(self, left: R, gesture: str = "") -> None:
         """Remember a request that the user has left, unless in the middle of a `gesture`."""
-        now = time.monotonic()
-        is_recent = now - self._moved_at < _SAME_GESTURE
-        if not (gesture and gesture == self._gesture and (is_held or is_recent)):
+        if not (gesture and gesture == self._gesture):
             self.past.append(left)
         self.future.clear()
         self._gesture = gesture
-        self._moved_at = now
+
+    def end_gesture(self) -> None:
+        """The user has pressed a button or a key anew."""
+        self._gesture = ""
 
     def back(self, present: R) -> R:
-        self._gesture = ""
+        self.end_gesture()
         self.future.append(present)
         return self.past.pop()
 
     def forward(self, present: R) -> R:
-        self._gesture = ""
+        self.end_gesture()
         self.past.append(present)
         return self.future.pop()

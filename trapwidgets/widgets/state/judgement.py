@@ -6,164 +6,143 @@ from typing import Any
 import numpy as np
 
 from trapwidgets.curvature import has_null
-from trapwidgets.design import Design
+from trapwidgets.design import Design, sized
 from trapwidgets.ions.choose_drive import NO_CURE, Cure, clearing_bias
 from trapwidgets.ions.operating_point import OperatingPoint
-from trapwidgets.recipes.driving import drive_search
+from trapwidgets.recipes.driving import drive_search, on_its_design, point_of
+from trapwidgets.recipes.recipe import CHOSEN, TYPED, Recipe
+from trapwidgets.recipes.sliders import Arrangement
 from trapwidgets.views.points import figures_table, modes_sentences, verdict_html
 from trapwidgets.views.summary import alert, paragraphs
-from trapwidgets.widgets.state.request import Request
-from trapwidgets.wording import quantity, rounded
+from trapwidgets.widgets.state.edits import can_be_lowered
+from trapwidgets.wording import counted, quantity, rounded
+
+ASKS_FOR_A_SIZE = "Whether the ions hold depends on the real size, and this design has none yet."
 
 
 @dataclass(frozen=True)
 class Remedy:
-    """A button beside the verdict, which sets these traits and scales the sites' height."""
+    """A button beside the verdict, which sets these controls."""
 
     label: str
     values: dict[str, Any] = field(default_factory=dict)
-    height_factor: float = 1
-
-
-_CHOOSE = Remedy("Choose the drive", {"auto_drive": True, "bias": 0.0})
-_UNBIAS = Remedy("Remove the bias", {"bias": 0.0})
 
 
 @dataclass(frozen=True)
 class Judgement:
-    """`chosen` is what changes in the recipe. `verdict`, `figures` and `answer` are HTML."""
+    """`finding` and `figures` are HTML. One piece of `advice` follows the finding."""
 
-    chosen: dict[str, Any] = field(default_factory=dict)
+    finding: str
     point: OperatingPoint | None = None
-    error: str = ""  # why there is no point
-    verdict: str = ""
+    error: str = ""  # why there is no point, unless it is that there is no size
     figures: str = ""
-    answer: str = ""  # to the Drive tab's buttons
-    is_red: bool = False
+    advice: str = ""
     remedy: Remedy | None = None
+    is_red: bool = False
+    wants_a_cure: bool = False  # no drive holds the ions, and what would is still to be searched
+
+    @property
+    def verdict(self) -> str:
+        return self.finding + paragraphs(filter(None, [self.advice]))
 
 
-def judge(design: Design, request: Request) -> Judgement:
+def judge(design: Design, recipe: Recipe, is_figure: bool = False) -> Judgement:
     """The design at its drive, or at one chosen for it. The paper's figures are never failed."""
+    if recipe.unit is None:
+        return Judgement(paragraphs([ASKS_FOR_A_SIZE]))
     try:
-        return _judged(design, request)
+        point = on_its_design(point_of(recipe, design), recipe)
+        return _judged(point, recipe, is_figure)
     except ValueError as error:  # any refusal, which the user is shown
-        return Judgement(error=str(error), verdict=alert(error))
+        return Judgement(alert(error), error=str(error))
 
 
-def _judged(design: Design, request: Request) -> Judgement:
-    recipe = request.recipe
-    has_nulls = has_null(design).all()
-    chosen: dict[str, Any] = {}
-    dead_end = ""
-    cure = None
-    if (recipe.auto_drive or request.to_choose) and has_nulls:
-        with_bias = recipe.auto_bias or request.to_choose == "drive and bias"
-        search = drive_search(replace(recipe, auto_bias=with_bias), design)
-        best = search.best()
-        fails = best.verdict.fails.any()
-        if not fails or recipe.auto_drive:
-            chosen = _drive_of(best, recipe.max_voltage, with_bias)
-        if fails and not best.bias:  # else the first thing to try is no bias
-            cure = search.cure(best)
-            dead_end = _dead_end(recipe.max_voltage, cure)
-    recipe = replace(recipe, **chosen)
-    point = OperatingPoint(design, **recipe.settings)
+def _judged(point: OperatingPoint, recipe: Recipe, is_figure: bool) -> Judgement:
     judgement = Judgement(
-        chosen,
+        verdict_html(point, _first_failure(point)),
         point,
         figures=figures_table(point) + paragraphs(modes_sentences(point)),
-        answer=_answer(request.to_choose, point, dead_end),
+        is_red=bool(point.verdict.fails.any()),
     )
-    if dead_end and request.figure and recipe.auto_drive:
-        return replace(judgement, verdict=_too_faint(point, dead_end))
-    remedy = None
-    if dead_end:
-        remedy = _remedy_for(cure) if cure else None
-    elif has_nulls and not (point.holds.all() and recipe.is_chosen):
-        remedy = _UNBIAS if recipe.auto_drive and recipe.bias else _CHOOSE
-    if not (recipe.is_chosen or dead_end) and has_nulls:
-        return replace(judgement, verdict=_unjudged(point), remedy=remedy)
-    verdict = verdict_html(point).replace("tw.choose_drive", "“Choose the drive”")
-    if dead_end:
-        verdict += paragraphs([dead_end])
-    return replace(
-        judgement, verdict=verdict, is_red=bool(point.verdict.fails.any()), remedy=remedy
-    )
+    if not point.failures:
+        return judgement
+    first = point.failures[0]
+    judgement = replace(judgement, advice=first.advice)
+    if not (judgement.is_red and has_null(point.design).all()):
+        return judgement
+    if point.bias and recipe.drive == CHOSEN:
+        remedy = Remedy("Remove the bias", {"bias": 0})
+        return replace(judgement, advice="The bias may be the cause.", remedy=remedy)
+    if not first.wants_a_drive:
+        return judgement
+    if recipe.drive == TYPED:
+        remedy = Remedy("Choose the drive", {"drive": CHOSEN})
+        return replace(judgement, advice="Another drive may hold the ions.", remedy=remedy)
+    if recipe.q:
+        remedy = Remedy("Free q", {"q": None})
+        return replace(judgement, advice="Another q may hold the ions.", remedy=remedy)
+    dead_end = f"No drive up to {quantity(recipe.max_voltage, 'V')} holds the ions."
+    judgement = replace(judgement, advice=dead_end, wants_a_cure=True)
+    if is_figure:
+        return replace(judgement, finding=_too_faint(point), is_red=False, wants_a_cure=False)
+    return judgement
 
 
-def _drive_of(best: OperatingPoint, max_voltage: float, with_bias: bool) -> dict[str, Any]:
-    """To the digits that the boxes show."""
-    drive = {
-        "voltage": min(rounded(best.voltage, 4), max_voltage),
-        "frequency": rounded(best.frequency, 4),
-        "is_chosen": True,
-    }
-    return drive | {"bias": rounded(best.bias, 4)} if with_bias else drive
+def _first_failure(point: OperatingPoint) -> list[str]:
+    if not point.failures:
+        return []
+    first, *others = point.failures
+    more = f" That is the first of {counted(1 + len(others), 'problem')}." if others else ""
+    return [first.finding + more]
 
 
-def _drive_text(point: OperatingPoint) -> str:
-    return f"{quantity(point.voltage, 'V', 4)} at {quantity(point.frequency, 'Hz', 4)}"
-
-
-def _dead_end(max_voltage: float, cure: Cure | None) -> str:
-    sentence = f"No drive up to {quantity(max_voltage, 'V')} holds the ions."
-    if cure is None:
-        return sentence + NO_CURE
-    if cure.unit:
-        return f"{sentence} They would hold with a unit of {quantity(cure.unit, 'm')}."
-    if cure.max_voltage:
-        return f"{sentence} They would hold with {quantity(cure.max_voltage, 'V')}."
-    return f"{sentence} They would hold at {cure.height_factor:.0%} of their height."
-
-
-def _remedy_for(cure: Cure) -> Remedy:
-    values = dict(_CHOOSE.values)
-    if cure.unit:
-        return Remedy(f"Take {quantity(cure.unit, 'm')}", values | {"unit": cure.unit})
-    if cure.max_voltage:
-        label = f"Allow {quantity(cure.max_voltage, 'V')}"
-        return Remedy(label, values | {"max_voltage": cure.max_voltage})
-    return Remedy("Lower the sites", values, cure.height_factor)
-
-
-def _unjudged(point: OperatingPoint) -> str:
-    if point.holds.all():
-        default = f"That is for the default of {_drive_text(point)}: nobody has chosen a drive."
-        return verdict_html(point) + paragraphs([default])
-    sentence = (
-        "Nobody has chosen a drive, so there is no verdict yet on whether the ions hold. "
-        f"Frequencies and depths are given for the default, {_drive_text(point)}."
-    )
-    return paragraphs([sentence])
-
-
-def _too_faint(point: OperatingPoint, dead_end: str) -> str:
+def _too_faint(point: OperatingPoint) -> str:
     sentence = (
         "This figure shows the method, and its traps are too faint for real ions: the shallowest "
-        f"is {quantity(np.fmin.reduce(point.usable_depth), 'eV')} deep. {dead_end}"
+        f"is {quantity(np.fmin.reduce(point.usable_depth), 'eV')} deep."
     )
     return paragraphs([sentence])
 
 
-def _answer(to_choose: str, point: OperatingPoint, dead_end: str) -> str:
-    if not to_choose:
-        return ""
-    if dead_end or not has_null(point.design).all():
-        return alert(dead_end or "No drive holds an ion at a site without an rf null.")
-    sentence = f"The best drive is {_drive_text(point)}"
-    if point.bias:
-        return paragraphs([f"{sentence}, with a bias of {point.bias:+.3g} V."])
-    if to_choose == "drive and bias":
-        return paragraphs([f"{sentence}. No bias makes these traps deeper."])
-    return paragraphs([f"{sentence}."])
+def cure_for(judgement: Judgement, recipe: Recipe) -> Cure | None:
+    """For one that `wants_a_cure`. This can take minutes."""
+    assert judgement.point is not None
+    return drive_search(recipe, judgement.point.design).cure(judgement.point)
+
+
+def with_cure(judgement: Judgement, recipe: Recipe, cure: Cure | None) -> Judgement:
+    remedy = None
+    if cure is None:
+        how = NO_CURE
+    elif cure.unit:
+        assert recipe.unit
+        how = f" They would hold at {cure.unit / recipe.unit:.3g} times this size."
+        remedy = Remedy("Take that size", _resizing(recipe, cure.unit))
+    elif cure.max_voltage:
+        voltage = quantity(cure.max_voltage, "V")
+        how = f" They would hold with {voltage}."
+        remedy = Remedy(f"Allow {voltage}", {"max_voltage": cure.max_voltage})
+    else:
+        how = f" They would hold at {cure.height_factor:.0%} of their height."
+        if can_be_lowered(recipe):
+            height = rounded(cure.height_factor * recipe.value("height"), 4)
+            remedy = Remedy("Lower the sites", {"height": height})
+    return replace(judgement, advice=judgement.advice + how, remedy=remedy, wants_a_cure=False)
+
+
+def _resizing(recipe: Recipe, unit: float) -> dict[str, Any]:
+    """An arrangement stays in µm."""
+    if not isinstance(recipe.source, Arrangement):
+        return {"unit": unit}
+    assert recipe.unit
+    lengths = [name for name in ("spacing", "height", "cover") if recipe.value(name)]
+    return {name: rounded(recipe.value(name) * unit / recipe.unit, 6) for name in lengths}
 
 
 def bias_remark(plain: Design, point: OperatingPoint) -> str:
     """The bias that removes the spurious nulls of `plain`, if that beats what `point` paid."""
     report = point.design.suppression
-    species: Any = {"mass": point.mass, "charge": point.charge}
-    unbiased = OperatingPoint(plain, None, point.voltage, point.frequency, point.unit, **species)
+    unbiased = OperatingPoint(sized(plain, point.unit), point.ion, point.voltage, point.frequency)
     if report is None or (found := clearing_bias(unbiased)) is None:
         return ""
     bias, share = found

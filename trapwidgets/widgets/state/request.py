@@ -1,15 +1,16 @@
 """Everything that an explorer's controls ask for, as one frozen value."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
+from trapwidgets.layouts.site import Site
+from trapwidgets.recipes.own import Own
 from trapwidgets.recipes.parameters import declared_in, parameter
-from trapwidgets.recipes.placed import Placed
-from trapwidgets.recipes.recipe import Recipe
+from trapwidgets.recipes.recipe import BIASED, TYPED, Recipe
 from trapwidgets.views.window import Window
 
-FROM_CODE = "from code"
+OWN = "own"  # what a menu of layouts has, while the layout is none of them
+LAYOUT_MENUS = ("lattice", "arrangement")
 
 
 @dataclass(frozen=True)
@@ -18,27 +19,26 @@ class Layers:
 
     saddles: bool = parameter(True, "Escape saddles")
     minima: bool = parameter(False, "Dimples: minima that are not nulls")
-    bonds: bool = parameter(False, "Bonds, lighter for higher frequency")
-    slice: bool = parameter(False, "Slice of the pseudopotential")
-    isosurface: bool = parameter(False, "Isosurface at 90 % of the depth")
+    # Until they are switched, only the bilayer has them: it is hard to make out without.
+    bonds: bool | None = parameter(None, "Bonds, lighter for higher frequency", usual=False)
+    slice: bool = parameter(False, "Slice of the ion's energy")
+    isosurface: bool = parameter(False, "Isosurface at 90 % of the way out")
 
 
-@dataclass(frozen=True)
-class Launch:
-    """An ion that is set flying, with an `energy` in eV or else a `share` of the usable depth."""
+class Launch(NamedTuple):
+    """An ion that is set flying, with an `energy` in eV or else with half of its site's depth."""
 
     site: int
     energy: float | None
-    share: float
     seed: int
 
 
-@dataclass(frozen=True)
-class Picked:
-    """The point of a sweep that a view shows."""
+class Refusal(NamedTuple):
+    """A value that suits no design. It stays in its control, and out of the recipe."""
 
-    key: Hashable
-    caption: str
+    name: str
+    value: Any
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -47,33 +47,58 @@ class Request:
 
     recipe: Recipe
     layers: Layers = Layers()
+    refused: tuple[Refusal, ...] = ()  # while there is one, nothing is worked out
+    keeps_drive: bool = False  # what the drive lacks is chosen once, and then counts as typed
     figure: str = ""  # the paper's, for as long as the recipe is that figure's
-    picked: Picked | None = None  # likewise
-    spare: Recipe | None = None  # the arrangement while a design from code is shown, or that design
-    to_choose: Literal["", "drive", "drive and bias"] = ""  # once, for this request
+    about: str = ""  # the recipe's given design
     launch: Launch | None = None  # like the window, it lasts only until the next edit
     window: Window | None = None  # holds the picture still under a dragged site
 
     @property
-    def is_from_code(self) -> bool:
-        return self.spare is not None and self.recipe.source.sliders is None
+    def drive(self) -> str:
+        """As for a recipe."""
+        return TYPED if self.keeps_drive else self.recipe.drive
 
     @property
     def is_by_hand(self) -> bool:
         """Whether its sites are the user's own, and not just those of a design that was given."""
         source = self.recipe.source
         given = self.recipe.given
-        is_as_given = given and given.making and given.making.source == source
-        return isinstance(source, Placed) and not is_as_given
+        return isinstance(source, Own) and not (given and given.workings.recipe.source == source)
+
+    @property
+    def has_bonds(self) -> bool:
+        is_bilayer = getattr(self.recipe.source, "lattice", "") == "bilayer"
+        return is_bilayer if self.layers.bonds is None else self.layers.bonds
+
+    @property
+    def refused_values(self) -> dict[str, Any]:
+        return {each.name: each.value for each in self.refused}
+
+    @property
+    def sites(self) -> tuple[Site, ...]:
+        """Those that are asked for; none if the sliders give none."""
+        try:
+            return self.refused_values.get("sites") or self.recipe.layout.sites
+        except ValueError:
+            return ()
 
     def values(self) -> dict[str, Any]:
-        """By name, all that a widget may have a trait for."""
+        """All that a widget may have a trait for. What is to be chosen is left out."""
         recipe = self.recipe
-        values: dict[str, Any] = {"figure": self.figure, "sites": list(recipe.source.sites)}
+        values: dict[str, Any] = dict.fromkeys(LAYOUT_MENUS, OWN)
         values |= {name: getattr(self.layers, name) for name in declared_in(Layers)}
-        if self.spare and self.is_from_code:
-            values |= self.spare.source.sliders.values() | {"arrangement": FROM_CODE}
+        values |= {
+            "figure": self.figure,
+            "bonds": self.has_bonds,
+            "auto_drive": self.drive != TYPED,
+            "auto_bias": self.drive == BIASED,
+        }
+        if sites := self.sites:
+            values["sites"] = list(sites)
         for name, declared in recipe.parameters.items():
-            value = recipe.is_on(name) if declared.trait else recipe.shown(name)
-            values[declared.trait or name] = value
-        return values
+            if declared.trait:
+                values[declared.trait] = recipe.is_on(name)
+            elif name not in recipe.to_choose:
+                values[name] = recipe.shown(name)
+        return values | self.refused_values

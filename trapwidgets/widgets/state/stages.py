@@ -14,31 +14,34 @@ from scipy import constants
 from trapwidgets.cells import shortest
 from trapwidgets.design import Design, Trap
 from trapwidgets.errors import NoDepth
+from trapwidgets.ions.choose_drive import Cure
 from trapwidgets.ions.operating_point import OperatingPoint
-from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.progress import working_on
-from trapwidgets.recipes.placed import Placed
+from trapwidgets.recipes.driving import on_its_design
+from trapwidgets.recipes.recall import carrying
 from trapwidgets.recipes.steps import (
     Made,
     Memory,
     draft_of,
     made,
-    script_of,
     start_of,
 )
 from trapwidgets.refine.lead import lead_warning
 from trapwidgets.traps.depth import Depth, trap_depth
 from trapwidgets.traps.spurious import find_spurious
 from trapwidgets.views import layers
+from trapwidgets.views.landscape import Landscape
 from trapwidgets.views.readout import readout
 from trapwidgets.views.scene import Picture, draw, failing_marks
 from trapwidgets.views.window import Window
 from trapwidgets.widgets.state.comparison import Comparison, compared, has_choices
 from trapwidgets.widgets.state.flight import Flight, flown
-from trapwidgets.widgets.state.judgement import Judgement, bias_remark, judge
+from trapwidgets.widgets.state.judgement import Judgement, bias_remark, cure_for, judge
 from trapwidgets.widgets.state.request import Request
 
-_UNBIASED = "κ, η, the saddles and the slice are those of the rf without its bias."
+_UNBIASED = "κ, η and the ellipsoids are those of the rf alone, without the static voltages."
+_BESIDE_A_LAYER = 0.3  # the ellipsoids' size
+_BESIDE_A_FLIGHT = 0.03
 
 
 @dataclass(frozen=True)
@@ -50,12 +53,12 @@ class Analysis:
 
 @dataclass(frozen=True)
 class Result:
-    """What there is to show for a request. Once it is done, that has the drive that was chosen."""
+    """What there is to show for a request. `design` carries its size, its gap and its drive."""
 
     request: Request
     state: Literal["draft", "analysing", "comparing", "done"]
     made: Made
-    code: str
+    design: Design
     picture: Picture
     readout: str
     judgement: Judgement | None = None
@@ -65,8 +68,8 @@ class Result:
     comparison: Comparison = field(default_factory=Comparison)
 
     @property
-    def design(self) -> Design:
-        return self.made.design
+    def point(self) -> OperatingPoint | None:
+        return self.judgement.point if self.judgement else None
 
 
 class Stages:
@@ -119,7 +122,7 @@ class Stages:
         analysis = memory.cached("analysis", (design, with_minima), analyse)
         complete = partial(self._completed, request, exact, analysis)
         judged = memory.cached("judged", _whole_key(request), complete)
-        if has_choices(exact.making) and judged.judgement and judged.judgement.point is not None:
+        if has_choices(exact.making) and not (judged.judgement and judged.judgement.error):
             answered = _answering(request, replace(judged, state="comparing"))
             yield answered
             compare = partial(compared, answered.request.recipe, exact, memory)
@@ -128,47 +131,53 @@ class Stages:
             )
         yield _answering(request, memory.cached("done", _whole_key(request), lambda: judged))
 
+    def cure(self, result: Result) -> Cure | None:
+        """For a result whose judgement wants one."""
+        assert result.judgement
+        request = result.request
+        search = partial(cure_for, result.judgement, request.recipe)
+        return self._memory.cached("cure", _drive_key(request), search)
+
     def _completed(self, request: Request, exact: Made, analysis: Analysis) -> Result:
-        design = exact.design
         recipe = request.recipe
+        design = carrying(exact.design, recipe)
         remarks = [analysis.remark]
         with working_on("Step 4 of 4, the ions at their drive"):
-            ask = partial(judge, design, request)
+            ask = partial(judge, design, recipe, bool(request.figure))
             judgement = self._memory.cached("judgement", _drive_key(request), ask)
             point = judgement.point
+            landscape = Landscape.of_rf(design, analysis.depths)
             if point is not None and recipe.suppress and not recipe.is_given:
                 plain = made(recipe.without("suppress"), self._memory)
                 remarks.append(bias_remark(plain.design, point))
-            if point is not None and point.bias:
+            if point is not None and point.confinement.is_static:
                 analysis = replace(analysis, traps=_surviving(analysis.traps, point))
+                landscape = Landscape.of_point(point)
                 remarks.append(_UNBIASED)
-            picture = _full_picture(request, design, analysis, judgement)
+            picture = _full_picture(request, landscape, analysis, judgement)
             flight = flown(point, request.launch) if point and request.launch else None
             if flight and flight.positions is not None:
-                picture.blocks["trajectory"] = layers.path(flight.positions, picture.window)
-        figures = readout(design, analysis.traps, analysis.depths, recipe.unit)
-        code = str(script_of(exact.making))
-        warning = lead_warning(design)
+                layers.add_flight(picture, flight.positions)
         return Result(
             request,
             "done",
             exact,
-            code,
+            design,
             picture,
-            figures,
+            readout(design, analysis.traps, analysis.depths),
             judgement,
             tuple(remarks),
             flight,
-            warning,
+            lead_warning(design),
         )
 
 
 def _drive_key(request: Request) -> Hashable:
-    return request.recipe.outcome, request.to_choose, bool(request.figure)
+    return request.recipe.making, request.recipe.driving, bool(request.figure)
 
 
 def _draft_key(request: Request) -> Hashable:
-    return start_of(request.recipe), request.layers, request.window
+    return start_of(request.recipe), request.recipe.unit, request.layers, request.window
 
 
 def _whole_key(request: Request) -> Hashable:
@@ -176,9 +185,18 @@ def _whole_key(request: Request) -> Hashable:
 
 
 def _answering(request: Request, done: Result) -> Result:
+    """That result for this request, whose drive it completes if that is to be kept."""
+    recipe = request.recipe
+    point = done.point
+    if point is None:
+        return replace(done, request=request, design=carrying(done.design, recipe))
+    if request.keeps_drive:
+        recipe = recipe.changed(**{part: getattr(point, part) for part in recipe.to_choose})
+        request = replace(request, recipe=recipe, keeps_drive=False)
+    point = on_its_design(point, recipe)
     assert done.judgement
-    recipe = replace(request.recipe, **done.judgement.chosen)
-    return replace(done, request=replace(request, recipe=recipe, to_choose=""))
+    judgement = replace(done.judgement, point=point)
+    return replace(done, request=request, design=point.design, judgement=judgement)
 
 
 def _analysed(design: Design, with_minima: bool) -> Analysis:
@@ -193,52 +211,56 @@ def _analysed(design: Design, with_minima: bool) -> Analysis:
 
 def _unanalysed(request: Request, state: Literal["draft", "analysing"], so_far: Made) -> Result:
     is_draft = state == "draft"
-    design = so_far.design
-    picture = _picture(request, design, Analysis((), ()), rough=is_draft)
-    figures = readout(design, None, None, request.recipe.unit, is_draft)
-    return Result(request, state, so_far, str(script_of(so_far.making)), picture, figures)
+    design = carrying(so_far.design, request.recipe)
+    picture = _picture(request, Landscape(design, ()), Analysis((), ()), rough=is_draft)
+    return Result(request, state, so_far, design, picture, readout(design, None, None, is_draft))
 
 
-def _own_window(request: Request) -> Window | None:
+def _own_window(request: Request, design: Design) -> Window | None:
     """A lattice's picture is centred on its first site, which would then seem to stand still."""
-    source = request.recipe.source
-    if not (isinstance(source, Placed) and request.is_by_hand and source.kind == Lattice.kind):
+    if not request.is_by_hand or design.layout.cell is None:
         return None
-    return Window.of_lattice(source.frame.layout)
+    window = Window.of_lattice(design.layout)
+    return replace(window, corners=window.corners - window.corners.mean(axis=0))
 
 
-def _picture(request: Request, design: Design, analysis: Analysis, rough: bool = False) -> Picture:
+def _picture(
+    request: Request, landscape: Landscape, analysis: Analysis, rough: bool = False
+) -> Picture:
     shown = request.layers
+    scale = _BESIDE_A_LAYER if shown.isosurface or shown.slice else 1
     return draw(
-        design,
+        landscape.design,
         analysis.traps,
         analysis.depths,
-        saddles=shown.saddles,
-        bonds=shown.bonds,
-        small=shown.isosurface or shown.slice or request.launch is not None,
-        window=request.window or _own_window(request),
+        landscape.escapes if shown.saddles else (),
+        bonds=request.has_bonds,
+        scale=_BESIDE_A_FLIGHT if request.launch else scale,
+        window=request.window or _own_window(request, landscape.design),
         rough=rough,
     )
 
 
 def _full_picture(
-    request: Request, design: Design, analysis: Analysis, judgement: Judgement
+    request: Request, landscape: Landscape, analysis: Analysis, judgement: Judgement
 ) -> Picture:
-    picture = _picture(request, design, analysis)
+    picture = _picture(request, landscape, analysis)
     point = judgement.point
     if request.layers.slice:
-        picture.blocks["slice"] = layers.slice_through(design, picture.window)
+        picture.blocks["slice"] = layers.slice_through(landscape, picture.window)
         electronvolts = None if point is None else point.drive.energy / constants.e
         picture.colour_bar = layers.colour_bar(picture.blocks["slice"], electronvolts)
-    if request.layers.isosurface and analysis.depths:
-        picture.blocks["isosurface"] = layers.isosurface(design, analysis.depths, picture.window)
+    if request.layers.isosurface and landscape.escapes:
+        picture.blocks["isosurface"] = layers.isosurface(landscape, picture.window)
     if point is not None and judgement.is_red:
-        picture.blocks["failing"] = failing_marks(design, ~point.verdict.fails, picture.window)
+        picture.blocks["failing"] = failing_marks(
+            point.design, ~point.verdict.fails, picture.window
+        )
     return picture
 
 
 def _surviving(traps: Sequence[Trap], point: OperatingPoint) -> list[Trap]:
-    """The nulls among the traps that still confine under the point's bias."""
+    """The nulls among the traps that still confine under the point's static voltages."""
     layout = point.design.layout
 
     def is_a_well(trap: Trap) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 import traitlets
 
+from trapwidgets.checks import is_switch
 from trapwidgets.recipes.parameters import Parameter
 from trapwidgets.widgets.parts.box import WorkingBox
 
@@ -17,7 +18,7 @@ def traits_for(parameters: Iterable[Parameter]) -> Any:
 
 
 def _trait_for(declared: Parameter) -> traitlets.TraitType:
-    if declared.trait or isinstance(declared.default, bool):
+    if declared.trait or is_switch(declared.default) or is_switch(declared.usual):
         return traitlets.Bool()
     if isinstance(declared.default, str):
         return traitlets.Unicode()
@@ -37,6 +38,8 @@ class RequestBox(WorkingBox):
 
     def _checked(self, name: str, value: Any) -> Any:
         trait = getattr(type(self), name)
+        if name == "bias" and value is True:  # to be chosen, and not 1 V
+            return value
         return value if value is None and trait.allow_none else trait.validate(self, value)
 
     def __setattr__(self, name: str, value: Any) -> None:

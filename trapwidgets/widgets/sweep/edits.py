@@ -4,23 +4,17 @@ from dataclasses import replace
 from typing import Any
 
 from trapwidgets.checks import finite, one_of, whole
-from trapwidgets.recipes.parameters import is_number, is_switch
-from trapwidgets.recipes.recipe import DRIVEN_BY, STEPS, Recipe
-from trapwidgets.recipes.sliders import Sliders
+from trapwidgets.ions.operating_point import OperatingPoint
+from trapwidgets.recipes.parameters import is_number
+from trapwidgets.recipes.recipe import BIASED, CHOSEN, DRIVE, TYPED
+from trapwidgets.recipes.sliders import Preset, Source
 from trapwidgets.sweeps.task import Point
 from trapwidgets.views.sweep_chart import RESULTS
-from trapwidgets.widgets.sweep.request import (
-    CHOSEN,
-    DRIVES,
-    FIXED,
-    MAX_POINTS,
-    NO_ION,
-    OPTIONAL,
-    Range,
-    SweepRequest,
-)
+from trapwidgets.widgets.state.edits import first_recipe
+from trapwidgets.widgets.sweep.request import DRIVES, MAX_POINTS, NO_ION, Range, SweepRequest
 
 _MAP_SIDE = 16  # points along each side of a map, unless the user asks for others
+_ONE_SIZE = "the size follows from the ions' height, so it cannot be varied as well"
 
 
 def changed(request: SweepRequest, name: str, value: Any, picked: Point) -> SweepRequest:
@@ -39,9 +33,7 @@ def changed(request: SweepRequest, name: str, value: Any, picked: Point) -> Swee
         one_of(name, value, [*RESULTS, *(request.numeric if name == "against" else ())])
         if value in RESULTS and value not in request.quantities:
             request = with_drive(request, CHOSEN)
-    if name == "against":
-        return replace(limited(request, request.against, 0), against=value)
-    return replace(request, quantity=value)
+    return replace(request, **{name: value})
 
 
 def limited(request: SweepRequest, column: str, value: float | None) -> SweepRequest:
@@ -61,7 +53,7 @@ def freeing(
         swept = request.swept_values(name)
         ends = min(swept), max(swept)
     if name not in request.values:  # so that each point of the table says what it had
-        request = _with_values(request, name, [request.held.value(name)])
+        request = _with_values(request, name, [request.value(name)])
     return replace(request, freed={**request.freed, name: ends})
 
 
@@ -89,15 +81,17 @@ def _charted(request: SweepRequest) -> SweepRequest:
 
 def _with_values(request: SweepRequest, name: str, values: list[Any]) -> SweepRequest:
     ranges = {key: each for key, each in request.ranges.items() if key != name}
-    others = dict(request.values)
     if name == "ion_height" and name in request.task.own_names:  # the unit then follows from it
-        others.pop("unit", None)
-        request = _with_base(request, replace(request.task.base, unit=request.held.unit))
-    return replace(request, values=others | {name: values}, ranges=ranges)
+        request = _setting_aside(request, ["unit"])
+    return replace(request, values={**request.values, name: values}, ranges=ranges)
 
 
-def _with_base(request: SweepRequest, base: Recipe) -> SweepRequest:
-    return replace(request, task=replace(request.task, base=base))
+def _setting_aside(request: SweepRequest, names: list[str]) -> SweepRequest:
+    """Without those parameters. The values of those that were held are kept for later."""
+    leaving = request.task.own(request.values, names)
+    held = {name: values[0] for name, values in leaving.items() if name not in request.varied}
+    values = {name: each for name, each in request.values.items() if name not in leaving}
+    return replace(request, values=values, set_aside={**request.set_aside, **held})
 
 
 def sweeping(request: SweepRequest, role: str, name: str, held: Point) -> SweepRequest:
@@ -106,7 +100,7 @@ def sweeping(request: SweepRequest, role: str, name: str, held: Point) -> SweepR
     If `name` has several values already, all stay, and only the chart changes.
     """
     if name == "ion_height" and "unit" in request.varied and getattr(request, role) != "unit":
-        raise ValueError("the unit follows from the ion height, so only one of them can vary")
+        raise ValueError(_ONE_SIZE)
     if (name or role == "parameter") and name not in request.offers:
         raise ValueError(f"{role} must be one of {list(request.offers)}, got {name!r}")
     former = getattr(request, role)
@@ -149,43 +143,38 @@ def holding(request: SweepRequest, name: str, value: Any) -> SweepRequest:
     if name not in request.task.own_names and name in request.values:
         is_whole = isinstance(request.values[name][0], int) and is_number(value)
         return _with_values(request, name, [int(value) if is_whole and value % 1 == 0 else value])
-    if name == "auto_bias":
-        return _with_values(request, "bias", [value or 0])
-    value = request.held.parameters[name].taken(value)
+    declared = request.task.base.parameters[name]
+    declared.check_as_shown(value, request.column(name))
+    value = declared.taken(value)
+    if name == "ion_height" and "unit" in request.varied:
+        raise ValueError(_ONE_SIZE)
     if name == "ion_height" and value is None:
-        others = {key: each for key, each in request.values.items() if key != name}
-        return _charted(replace(request, values=others | {"unit": [request.task.base.unit]}))
-    if name == "unit" and request.drive == NO_ION:  # among the values, it would ask for an ion
-        return _with_base(request, request.task.base.changed(unit=value))
+        request = _setting_aside(request, [name])
+        unit = request.set_aside.get("unit")
+        return _charted(_with_values(request, "unit", [unit]) if unit else request)
     return _charted(_with_values(request, name, [value]))
 
 
-def with_drive(request: SweepRequest, drive: str) -> SweepRequest:
-    """With one of the `DRIVES`. What that does not need is kept for when it is needed again."""
-    own = [name for name in DRIVEN_BY if name in request.task.own_names]
-    allowed = DRIVES[drive] + OPTIONAL[drive]
-    dropped = [name for name in own if name in request.values and name not in allowed]
-    needed = [name for name in DRIVES[drive] if name in own]
-    if "ion_height" in request.values and "unit" in needed:
-        needed.remove("unit")
+def with_drive(
+    request: SweepRequest, drive: str, shown: OperatingPoint | None = None
+) -> SweepRequest:
+    """With one of the `DRIVES`. A typed one starts as that of the point that is `shown`."""
     base = request.task.base
-    kept = {
-        name: getattr(request.held, name)
-        for name in dropped
-        if name not in (*request.varied, *OPTIONAL[CHOSEN])
-    }
-    if "bias" in kept:
-        kept["auto_bias"] = request.held.auto_bias
-    base = replace(base, **kept, is_chosen=base.is_chosen or drive == FIXED)
-    usual = {name: getattr(base, name) for name in needed}
-    if base.auto_bias and "bias" in usual and drive == CHOSEN:
-        usual["bias"] = True
-    values = {name: each for name, each in request.values.items() if name not in dropped}
-    if drive == FIXED and any(map(is_switch, values.get("bias", ()))):
-        values["bias"] = [0]
-    values |= {name: [value] for name, value in usual.items() if name not in values}
+    if drive != NO_ION and not (base.unit or request.task.size(request.values)):
+        raise ValueError("these layouts have no size. Give their layout unit in the Drive tab.")
+    dropped = [name for name in DRIVE if name not in DRIVES[drive] or request.value(name) is True]
+    new = _setting_aside(request, dropped)
+    usual = {"ion": base.ion, "max_voltage": base.max_voltage}
+    usual |= {name: value for name, value in new.set_aside.items() if value is not True}
+    if drive == TYPED and not {"voltage", "frequency"} <= usual.keys():
+        if shown is None:
+            raise ValueError("a typed drive starts as that of the picked point, which has none yet")
+        usual |= {"voltage": shown.voltage, "frequency": shown.frequency, "bias": shown.bias}
+    needed = request.task.own(usual, DRIVES[drive])
+    values = {name: [value] for name, value in needed.items() if name not in new.values}
+    values |= {"bias": [True]} if drive == BIASED else {}
     second = "" if request.second in dropped else request.second
-    new = _with_base(replace(request, values=values, second=second), base)
+    new = replace(new, values={**new.values, **values}, second=second)
     if request.parameter in dropped:
         new = replace(new, parameter="", second="")
         other = next(name for name in ("height", *new.varied, *new.offers) if name in new.offers)
@@ -193,16 +182,11 @@ def with_drive(request: SweepRequest, drive: str) -> SweepRequest:
     return _charted(new)
 
 
-def with_layout(request: SweepRequest, sliders: Sliders) -> SweepRequest:
+def with_layout(request: SweepRequest, sliders: Source) -> SweepRequest:
     """From lattices to finite arrays or back, with the same ion and drive."""
-    base = request.task.base.afresh(sliders, sliders.USUAL_UNIT).without("cover")
-    menu = sliders.MENUS[0]
-    values = {menu: [base.value(menu)]}
-    values |= {name: each[:1] for name, each in request.values.items() if name in DRIVEN_BY}
-    if "unit" in values:
-        values["unit"] = [base.unit]
-    base = base.without(*(name for name in STEPS if name in request.values))
-    fresh = replace(
-        _with_base(request, base), values=values, parameter="", second="", ranges={}, freed={}
-    )
+    menu = "lattice" if isinstance(sliders, Preset) else "arrangement"
+    task = replace(request.task, base=first_recipe(sliders))
+    values = {menu: [sliders.values()[menu]]}
+    values |= {name: each[:1] for name, each in task.drive(request.values).items()}
+    fresh = replace(request, task=task, values=values, parameter="", second="", ranges={}, freed={})
     return _charted(sweeping(fresh, "parameter", "height", {}))

@@ -7,7 +7,7 @@ from typing import Any
 from cachetools import LRUCache
 
 from trapwidgets.files.journal import Rows
-from trapwidgets.recipes.sources import content_of
+from trapwidgets.sweeps.content import content_of
 from trapwidgets.sweeps.laboratory import for_another_ion, is_fixed
 from trapwidgets.sweeps.task import Point, Task
 from trapwidgets.widgets.sweep.request import MAX_POINTS
@@ -45,7 +45,6 @@ def _split(task: Task, point: Point) -> tuple[Hashable, Hashable]:
 
 def _goes_unsaid(task: Task, name: str, value: Any) -> bool:
     """Whether a point is the same without this value, as when it was only freed for a search."""
-    if name not in task.own_names:
+    if name not in task.own_names or (name == "unit" and task.function):
         return False
-    usual = 0 if name == "bias" else task.base.value(name)
-    return content_of(value) == content_of(usual)
+    return content_of(value) == content_of(task.base.value(name))

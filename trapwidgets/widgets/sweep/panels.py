@@ -7,13 +7,12 @@ from typing import Any
 import ipywidgets as ipw
 
 from trapwidgets.recipes.parameters import is_number, is_switch, tidy
-from trapwidgets.recipes.sliders import Arrangement, Preset, Sliders
+from trapwidgets.recipes.sliders import Arrangement, Preset
 from trapwidgets.views.sweep_chart import RESULTS
-from trapwidgets.widgets.panels.form import Form
+from trapwidgets.widgets.panels.form import Face, Form
 from trapwidgets.widgets.parts import controls
-from trapwidgets.widgets.parts.box import close_parts
 from trapwidgets.widgets.sweep import edits
-from trapwidgets.widgets.sweep.request import CHOSEN, DRIVES, SweepRequest
+from trapwidgets.widgets.sweep.request import DRIVES, SweepRequest
 from trapwidgets.widgets.sweep.sweeper import Sweeper
 
 _LAYOUTS = {sliders.kind: sliders for sliders in (Preset(), Arrangement())}
@@ -26,7 +25,7 @@ def editing(sweeper: Sweeper, edit: Callable[..., SweepRequest], *first: Any) ->
 
 def _setting(sweeper: Sweeper, trait: str) -> controls.Take:
     def edit(request: SweepRequest, value: Any) -> SweepRequest:
-        return edits.changed(request, trait, value, sweeper.points[sweeper.last_picked])
+        return edits.changed(request, trait, value, sweeper.points[sweeper.picked])
 
     return editing(sweeper, edit)
 
@@ -43,6 +42,7 @@ class Axis(ipw.VBox):
         }
         self._range = controls.row(*self._ends.values()).add_class("tw-range")
         super().__init__([self._menu, self._range])
+        self.add_class("tw-axis")
 
     def _respaced(self, request: SweepRequest, end: str, typed: float) -> SweepRequest:
         name = getattr(request, self._role)
@@ -53,7 +53,7 @@ class Axis(ipw.VBox):
         name = getattr(request, self._role)
         labels = {key: column.label for key, column in request.offers.items()}
         if self._role == "second":
-            labels = {"": "nothing else"} | labels
+            labels = {"": "none"} | labels
             labels.pop(request.parameter)
         self._menu.show(name, labels)
         controls.set_visible(self._range, name in request.numeric)
@@ -67,11 +67,13 @@ class Axis(ipw.VBox):
 
 class ChartPanel(ipw.VBox):
     def __init__(self, sweeper: Sweeper) -> None:
-        self._axes = Axis(sweeper, "parameter", "vary"), Axis(sweeper, "second", "and")
-        self._quantity = controls.Menu(_setting(sweeper, "quantity"), "draw")
-        self._against = controls.Menu(_setting(sweeper, "against"), "against")
-        drawn = controls.pairs(self._quantity, self._against)
-        super().__init__([controls.pairs(*self._axes), drawn])
+        self._axes = (
+            Axis(sweeper, "parameter", "parameter"),
+            Axis(sweeper, "second", "second parameter"),
+        )
+        self._quantity = controls.Menu(_setting(sweeper, "quantity"), "result shown")
+        self._against = controls.Menu(_setting(sweeper, "against"), "x axis")
+        super().__init__([*self._axes, self._quantity, self._against])
 
     def render(self, request: SweepRequest) -> None:
         for axis in self._axes:
@@ -79,7 +81,7 @@ class ChartPanel(ipw.VBox):
         results = {name: column.label for name, column in RESULTS.items()}
         varied = {name: request.column(name).label for name in request.numeric}
         self._quantity.show(request.quantity, results)
-        self._against.show(request.against, {"": "what is varied"} | varied | results)
+        self._against.show(request.against, {"": "the parameter"} | varied | results)
 
 
 class HeldPanels:
@@ -87,20 +89,10 @@ class HeldPanels:
 
     def __init__(self, sweeper: Sweeper) -> None:
         self._sweeper = sweeper
-        self.layout = ipw.VBox()
-        self.drive = ipw.VBox()
-        self._built_for: type | None = None
-
-    def _hold(self, name: str, value: Any, _beside: Any = ()) -> None:
-        self._sweeper.try_edit(partial(edits.holding, name=name, value=value))
-
-    def _build(self, request: SweepRequest) -> None:
-        base = request.task.base
-        sweeper = self._sweeper
-        form = self._form = Form(base.parameters, request.held, self._hold)
+        request = sweeper.request
+        form = self._form = Form(self._hold)
         kinds = editing(sweeper, lambda request, kind: edits.with_layout(request, _LAYOUTS[kind]))
         self._kind = controls.Menu(kinds, "layout")
-        self._mode = controls.Menu(editing(sweeper, edits.with_drive), "rf drive")
         self._arguments = {
             name: (controls.Switch if is_switch(value) else controls.Entry)(
                 partial(self._hold, name), name
@@ -108,49 +100,42 @@ class HeldPanels:
             for name, value in request.task.arguments(request.points[0]).items()
             if is_number(value) or is_switch(value)
         }
-        of_masks = map(form.control, ("min_feature", "lead", "lead_azimuth"))
-        of_drives = map(
-            form.control, ("ion", "unit", "ion_height", "max_voltage", "q", "voltage", "frequency")
+        of_masks = form.control("min_feature"), *form.lead_controls()
+        self.layout = ipw.VBox(
+            [self._kind, *self._arguments.values(), *form.layout_tab(), *of_masks]
         )
-        for panel in self.layout, self.drive:
-            for child in panel.children:
-                close_parts(child)
-                child.close()
-        self.layout.children = [
-            self._kind,
-            controls.pairs(*self._arguments.values()),
-            *form.layout_tab(),
-            controls.pairs(form.switch("lead"), *of_masks),
-        ]
-        self.drive.children = [
-            self._mode,
-            controls.pairs(*of_drives),
-            controls.pairs(*map(form.switch, ("ion_height", "q", "auto_bias"))),
-            form.control("bias"),
-        ]
+        self.drive = ipw.VBox(form.drive_tab())
+
+    def _hold(self, name: str, value: Any, _beside: Any = ()) -> None:
+        sweeper = self._sweeper
+        if name == "drive":
+            sweeper.try_edit(partial(edits.with_drive, drive=value, shown=sweeper.view.point))
+        else:
+            sweeper.try_edit(partial(edits.holding, name=name, value=value))
 
     def render(self, request: SweepRequest) -> None:
         source = request.task.base.source
-        if type(source) is not self._built_for:
-            self._built_for = type(source)
-            self._build(request)
-        controls.set_visible(self._kind, isinstance(source, Sliders))
+        controls.set_visible(self._kind, isinstance(source, Preset | Arrangement))
         self._kind.show(source.kind, list(_LAYOUTS))
-        self._mode.show(request.drive, list(DRIVES))
         for name, control in self._arguments.items():
             controls.set_visible(control, name not in request.varied)
             value = request.values[name][0]
             control.show(bool(value) if is_switch(value) else value)
-        self._form.render(request.held, hidden=_not_held(request))
+        names = [
+            n for n in request.task.base.parameters if request.has(n) and n not in request.varied
+        ]
+        faces = {name: _face(request, name) for name in names}
+        self._form.render(faces | {"drive": Face.of_menu("drive", request.drive, list(DRIVES))})
 
 
-def _not_held(request: SweepRequest) -> set[str]:
-    names = request.task.base.parameters
-    hidden = {name for name in names if name in request.varied or not request.applies(name)}
-    if "unit" in request.task.own_names and not request.has_many_sizes:
-        hidden.discard("unit")  # lengths in µm need it, also without an ion
-    if request.drive == CHOSEN and "bias" not in hidden:
-        hidden.discard("auto_bias")
-    if request.held.auto_bias:
-        hidden.add("bias")
-    return hidden
+def _face(request: SweepRequest, name: str) -> Face:
+    declared = request.task.base.parameters[name]
+    value = request.value(name)
+    return Face(
+        declared,
+        request.column(name),
+        declared.usual if value is None else value,
+        request.declared_per(name),
+        request.is_on(name),
+        request.applies(name),
+    )

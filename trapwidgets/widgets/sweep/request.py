@@ -1,34 +1,35 @@
 """Everything that a sweep explorer's controls ask for, as one frozen value."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from trapwidgets.layouts.size import MICROMETRE
+from trapwidgets.recipes.own import Own
 from trapwidgets.recipes.parameters import Column, is_number, tidy
-from trapwidgets.recipes.placed import Placed
-from trapwidgets.recipes.recipe import DRIVEN_BY, Recipe
-from trapwidgets.recipes.sources import content_of
+from trapwidgets.recipes.recipe import BIASED, CHOSEN, DRIVE, TYPED, Recipe
+from trapwidgets.recipes.sliders import MENUS, Arrangement
+from trapwidgets.sweeps.content import content_of
 from trapwidgets.sweeps.goal import Goal, Limit
 from trapwidgets.sweeps.laboratory import is_fixed
 from trapwidgets.sweeps.plan import points_of
 from trapwidgets.sweeps.search import space_of
 from trapwidgets.sweeps.seeker import Space
-from trapwidgets.sweeps.task import Point, Task
+from trapwidgets.sweeps.task import SIZES, Point, Task
 from trapwidgets.views.sweep_chart import RESULTS
 
 MAX_POINTS = 2_000
-NO_ION = "no ion"
-CHOSEN = "chosen at each point"
-FIXED = "fixed"
+NO_ION = "none: κ and η only"
+# The parameters that each kind of drive can have.
 DRIVES = {
     NO_ION: (),
-    CHOSEN: ("ion", "unit", "max_voltage", "bias"),
-    FIXED: ("ion", "unit", "voltage", "frequency", "bias"),
+    CHOSEN: ("ion", "max_voltage", "q", "bias"),
+    BIASED: ("ion", "max_voltage", "q"),
+    TYPED: ("ion", "voltage", "frequency", "bias"),
 }
-OPTIONAL = {NO_ION: (), CHOSEN: ("ion_height", "q"), FIXED: ("ion_height",)}
 
 
 class Range(NamedTuple):
@@ -60,7 +61,8 @@ class SweepRequest:
     """`values` has a list for each parameter in the table; all others are the task's base's.
 
     `limits` are by column, in its own unit, and None until they are typed. A search also varies
-    the held values that are `freed`, each within its two ends.
+    the held values that are `freed`, each within its two ends. What is `set_aside` was held
+    before, and comes back when it is needed again.
     """
 
     task: Task
@@ -72,6 +74,7 @@ class SweepRequest:
     limits: Mapping[str, float | None] = field(default_factory=dict)
     freed: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     ranges: Mapping[str, Range] = field(default_factory=dict)  # of values that were typed
+    set_aside: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def work(self) -> Hashable:
@@ -114,8 +117,24 @@ class SweepRequest:
 
     @cached_property
     def held(self) -> Recipe:
-        """With all that does not vary."""
-        return self.task.as_set({name: values[0] for name, values in self.values.items()})
+        """With the kind of layout, its size and its switches, as far as they do not vary."""
+        names = (*MENUS, "shapes", "unit")
+        values = self.task.own(self.values, names)
+        return self.task.base.changed(
+            **{n: v[0] for n, v in values.items() if n not in self.varied}
+        )
+
+    def value(self, name: str) -> Any:
+        """One of the recipe's parameters at the first point, as the points give it."""
+        if name in self.values:
+            return self.values[name][0]
+        base = self.task.base
+        if name in self.task.in_metres and base.value(name):
+            return tidy(base.value(name) * base.unit)
+        return base.value(name)
+
+    def is_on(self, name: str) -> bool:
+        return self.value(name) != self.task.base.parameters[name].default
 
     @property
     def varied(self) -> list[str]:
@@ -128,38 +147,63 @@ class SweepRequest:
         return [name for name in self.varied if all(map(is_number, self.values[name]))]
 
     @property
+    def has_own_sizes(self) -> bool:
+        """Whether the function's layouts bring their size, which may differ among them."""
+        return bool(self.task.function and self.task.base.unit and not self.task.size(self.values))
+
+    @property
     def has_many_sizes(self) -> bool:
-        return "unit" in self.varied or "ion_height" in self.values
+        is_sized_by_points = "unit" in (*self.varied, *self.freed) or "ion_height" in self.values
+        return is_sized_by_points or self.has_own_sizes
 
     @property
     def drive(self) -> str:
         """One of `DRIVES`."""
-        given = self.task.drive(dict(self.values))
+        given = self.task.drive(self.values)
         if not given:
             return NO_ION
-        return FIXED if is_fixed(given) else CHOSEN
+        if is_fixed(given):
+            return TYPED
+        return BIASED if all(each is True for each in given.get("bias", [0])) else CHOSEN
 
     @property
     def quantities(self) -> list[str]:
         """The results that can be drawn."""
         return ["kappa", "depth"] if self.drive == NO_ION else list(RESULTS)
 
-    def applies(self, name: str) -> bool:
-        """Whether one of the recipe's parameters can make a difference at some point."""
+    def has(self, name: str) -> bool:
+        """Whether one of the recipe's parameters belongs to a sweep of these layouts at all."""
         base = self.task.base
-        if name not in self.task.own_names:
+        if name not in self.task.own_names or name == "alternative":
             return False
-        if name == "unit" and "ion_height" in self.values:
-            return False
-        if name in DRIVEN_BY:
-            return name in DRIVES[self.drive] + OPTIONAL[self.drive]
-        if isinstance(base.source, Placed) and name in base.source.sliders.MENUS:
+        if name in SIZES and name not in self.values:
+            is_in_micrometres = base.unit == MICROMETRE and base.source.kind == Arrangement.kind
+            is_sized = self.has_own_sizes or "ion_height" in self.values
+            return not (is_in_micrometres or is_sized)
+        if isinstance(base.source, Own) and name in MENUS:
             return False  # it would discard the sites
-        if name in base.parameters and base.parameters[name].needs in self.varied:
-            return True
-        if "lattice" in self.varied and "lattice" in self.task.own_names:
-            return any(base.changed(lattice=each).applies(name) for each in self.values["lattice"])
-        return self.held.applies(name)
+        only_for = base.parameters[base.parameters[name].needs or name].only_for
+        return only_for in ("", base.source.kind) or not base.source.kind
+
+    def applies(self, name: str) -> bool:
+        """Whether it can make a difference at some point."""
+        if not self.has(name):
+            return False
+        if name in DRIVE:
+            return name in DRIVES[self.drive]
+        if name in SIZES and name not in self.varied:
+            is_needed = self.drive != NO_ION or self.has_lengths
+            return is_needed or name in self.values or not self.task.base.unit
+        if needed := self.task.base.parameters[name].needs:
+            return needed in self.varied or self.is_on(needed)
+        lattices = self.task.own(self.values, ["lattice"]).get("lattice", ())
+        recipes = [self.held.changed(lattice=each) for each in lattices] or [self.held]
+        return any(recipe.applies(name) for recipe in recipes)
+
+    @property
+    def has_lengths(self) -> bool:
+        """Whether it has a length in µm, so that the size counts without an ion too."""
+        return any(name in self.varied or self.is_on(name) for name in self.task.in_metres)
 
     @cached_property
     def offers(self) -> dict[str, Column]:
@@ -167,16 +211,22 @@ class SweepRequest:
         declared = self.task.base.parameters
         own = [name for name in declared if declared[name].swept and self.applies(name)]
         others = [name for name in self.values if name not in declared or name in self.varied]
-        theirs = self.task.arguments(dict(self.values))
+        theirs = self.task.arguments(self.values)
         return {name: self.column(name) for name in [*own, *others, *theirs]}
 
     def column(self, name: str) -> Column:
         declared = self.task.base.parameters.get(name)
         if declared is None or name not in self.task.own_names:
             return Column(name)
-        column = self.held.column(name)
-        has_no_real_size = declared.is_length and column.unit and self.has_many_sizes
-        return Column(f"{column.name}/unit") if has_no_real_size else column
+        if name in self.task.in_metres:
+            return Column(declared.label, "µm", MICROMETRE)
+        if declared.is_length and self.has_many_sizes:
+            return replace(self.held, unit=None).column(name)
+        return self.held.column(name)
+
+    def declared_per(self, name: str) -> float:
+        """As for a recipe."""
+        return MICROMETRE if name in self.task.in_metres else self.held.declared_per(name)
 
     @property
     def columns(self) -> dict[str, Column]:
@@ -186,7 +236,7 @@ class SweepRequest:
         """Those with which a parameter is first varied."""
         if name in self.task.own_names and name in self.held.parameters:
             declared = self.held.parameters[name]
-            per = self.held.declared_per(name)
+            per = self.declared_per(name)
             return [tidy(v * per) if is_number(v) and per != 1 else v for v in declared.swept]
         values = self.values[name]
         if not is_number(values[0]):
@@ -201,7 +251,9 @@ class SweepRequest:
 
     def caption(self, point: Point, names: list[str]) -> str:
         """Like "z/d = 0.3, unit = 40 µm"."""
-        plain = self.task.plain(point)
-        return ", ".join(
-            self.column(name).text(plain[name]) for name in names if plain[name] is not None
-        )
+        texts = [self.text(name, point[name]) for name in names if point[name] is not None]
+        return ", ".join(texts)
+
+    def text(self, name: str, value: Any) -> str:
+        is_chosen = name == "bias" and value is True and name in self.task.own_names
+        return self.column(name).text("chosen" if is_chosen else value)

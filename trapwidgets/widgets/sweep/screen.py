@@ -1,5 +1,7 @@
 """What a sweep explorer has on the screen, and the one function that fills it."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import ipywidgets as ipw
@@ -9,22 +11,26 @@ import traitlets
 from trapwidgets.files.tables import as_csv
 from trapwidgets.layouts.lattice import Lattice
 from trapwidgets.recipes.parameters import declared_in
-from trapwidgets.recipes.recipe import DRIVEN_BY, Recipe
+from trapwidgets.recipes.recipe import BIASED, DRIVE, Recipe
 from trapwidgets.recipes.steps import COVER_REMARK
 from trapwidgets.sweeps.findings import notes_on, why_none
+from trapwidgets.sweeps.plan import table_of
+from trapwidgets.sweeps.task import SIZES
+from trapwidgets.views.readout import tiles_html
 from trapwidgets.views.summary import alert, paragraphs
 from trapwidgets.views.sweep_chart import RESULTS, Chart, KeptMark
 from trapwidgets.widgets.parts import controls
 from trapwidgets.widgets.parts.scripted import Scripted, send_again
 from trapwidgets.widgets.parts.transfer import Download
 from trapwidgets.widgets.sweep.panels import ChartPanel, HeldPanels
-from trapwidgets.widgets.sweep.request import DRIVES, FIXED, SweepRequest
+from trapwidgets.widgets.sweep.request import SweepRequest
 from trapwidgets.widgets.sweep.search_panel import SearchPanel
 from trapwidgets.widgets.sweep.sweeper import Sweeper
 from trapwidgets.wording import counted
 
 # The units of the values themselves, where a chart shows multiples of them.
 _BASE_UNITS = {"meV": "eV", "MHz": "Hz", "µm": "m"}
+_PICKED = ("depth_ev", "barrier_ev", "exchange", "secular", "q")  # besides the drawn result
 
 
 class ChartView(Scripted):
@@ -35,9 +41,10 @@ class ChartView(Scripted):
 
 
 class SweepScreen(ipw.VBox):
-    """The chart, how far the sweep is, and the tabs."""
+    """The chart, how far the sweep is, and the tabs. It also fills the picked point's `heading`."""
 
-    def __init__(self, sweeper: Sweeper) -> None:
+    def __init__(self, sweeper: Sweeper, heading: ipw.HTML) -> None:
+        self._heading = heading
         self._sweeper = sweeper
         self._chart = ChartView("chart.js")
         self._chart.on_restored = lambda: send_again(self, sweeper.lock)
@@ -74,16 +81,6 @@ class SweepScreen(ipw.VBox):
             if is_there and change.new != self._sweeper.picked:
                 self._sweeper.pick(change.new)
 
-    def follow_view(self) -> None:
-        """Ring the point that the view shows, or none."""
-        picked = -1 if self._sweeper.picked is None else self._sweeper.picked
-        self._chart.picked = picked
-        if (
-            "through" in self._chart.data
-            and self._chart.data["through"] != self._sweeper.on_the_grid
-        ):
-            self.render()  # the map is the one through that point
-
     def render(self) -> None:
         sweeper = self._sweeper
         request = sweeper.request
@@ -104,7 +101,8 @@ class SweepScreen(ipw.VBox):
         )
         with self._chart.hold_sync():
             self._chart.data = chart.data(sweeper.on_the_grid) | {"held": _held_text(request)}
-            self.follow_view()
+            self._chart.picked = sweeper.picked
+        self._heading.value = _picked_html(sweeper, chart)
         refusals = [sweeper.refusal, sweeper.trouble * sweeper.is_refused]
         answer = paragraphs(filter(None, _answers(sweeper, chart)))
         self._answer.value = "".join(map(alert, filter(None, refusals))) + answer
@@ -121,6 +119,23 @@ class SweepScreen(ipw.VBox):
             self._held.render(request)
 
 
+def _picked_html(sweeper: Sweeper, chart: Chart) -> str:
+    """Where the picked point is, and its figures, from the drawn one on."""
+    request = sweeper.request
+    index = sweeper.picked
+    where = request.caption(sweeper.points[index], [*request.varied, *request.freed])
+    names = [request.quantity, *(name for name in _PICKED if name in request.quantities)]
+    tiles = {}
+    for name in names:
+        column = RESULTS[name]
+        if index not in sweeper.results:
+            tiles[column.name] = "…"
+            continue
+        value = chart.value(index, name)
+        tiles[column.name] = column.amount(value * column.per) if math.isfinite(value) else "–"
+    return paragraphs([f"The point at {where}"]) + tiles_html(tiles, first_stands_out=True)
+
+
 def _progress(sweeper: Sweeper) -> str:
     request = sweeper.request
     firsts = [rows[0] for index, rows in sweeper.results.items() if index < len(request.points)]
@@ -133,11 +148,7 @@ def _progress(sweeper: Sweeper) -> str:
         sentences.append(f"The search has tried {tried} more.")
     if any(len(rows) > 1 for rows in sweeper.results.values()):
         sentences.append("Each shows its worst site.")
-    if request.drive == FIXED and not (
-        request.held.is_chosen or {*request.varied} & {*DRIVES[FIXED]}
-    ):
-        sentences.append("Nobody has chosen this drive: see the Drive tab.")
-    has_a_cover = request.held.cover or "cover" in (*request.varied, *request.freed)
+    has_a_cover = request.value("cover") or "cover" in (*request.varied, *request.freed)
     if has_a_cover and request.held.source.kind == Lattice.kind:
         sentences.append(COVER_REMARK)
     return " ".join(sentences)
@@ -152,7 +163,9 @@ def _answers(sweeper: Sweeper, chart: Chart) -> list[str]:
         return [f"Searching… {chart.answer()}"]
     best = seeker.winner if seeker.is_finished else seeker.best
     if best is None:
-        return [f"Nothing was found: {why_none(seeker)}" if seeker.is_finished else chart.answer()]
+        if not seeker.is_finished:
+            return [chart.answer()]
+        return [f"Nothing was found: {why_none(seeker, sweeper.request.columns)}"]
     index = sweeper.index_of(best.point)
     assert index is not None
     notes = notes_on(seeker, best, sweeper.request.columns)
@@ -161,17 +174,16 @@ def _answers(sweeper: Sweeper, chart: Chart) -> list[str]:
 
 def _held_values(request: SweepRequest) -> dict[str, Any]:
     """All that is the same at each point, and makes a difference."""
-    held = request.held
-    point = request.task.plain(request.points[0])
-    optional = [name for name in declared_in(Recipe) if name not in DRIVEN_BY]
-    is_off = {name: not (held.is_on(name) or name == "min_ratio") for name in optional}
-    names = [name for name in held.parameters if request.applies(name) and not is_off.get(name)]
-    values = {name: held.shown(name) for name in names}
-    has_lengths = any(held.parameters[n].is_length for n in {*values, *point} & {*held.parameters})
-    if has_lengths and not request.has_many_sizes:
-        values.setdefault("unit", held.unit)
-    values |= {name: point[name] for name in point if name in values or name not in held.parameters}
-    values |= request.task.arguments(point)
+    parameters = request.task.base.parameters
+    optional = declared_in(Recipe).keys() - {*DRIVE, *SIZES, "min_ratio"}
+    values = {
+        name: request.value(name)
+        for name in parameters
+        if request.applies(name) and (name not in optional or request.is_on(name))
+    }
+    if request.drive == BIASED:
+        values["bias"] = True
+    values |= request.task.arguments(request.points[0])
     varied = (*request.varied, *request.freed)
     return {
         name: value for name, value in values.items() if name not in varied and value is not None
@@ -179,28 +191,28 @@ def _held_values(request: SweepRequest) -> dict[str, Any]:
 
 
 def _held_text(request: SweepRequest) -> list[str]:
-    held = _held_values(request)
-    if held.get("bias") is True:
-        held["bias"] = "chosen"
-    return [request.column(name).text(value) for name, value in held.items()]
+    return [request.text(name, value) for name, value in _held_values(request).items()]
 
 
 def whole_table(sweeper: Sweeper) -> pd.DataFrame:
     """The table with a column for each held value, and with the units in its header."""
     request = sweeper.request
-    table = sweeper.table
+    task = request.task
+    with sweeper.lock:  # its lengths stay as the points give them
+        table = table_of(replace(task, in_metres=()), sweeper.points, sweeper.results)
     for name, value in _held_values(request).items():
         if name not in table:
             table.insert(table.columns.get_loc("site"), name, [value] * len(table))
+    if "bias_volts" in table:
+        biases = zip(table["bias"], table.pop("bias_volts"), strict=True)
+        table["bias"] = [chosen if asked is True else asked for asked, chosen in biases]
 
     def header(name: str) -> str:
-        declared = request.held.parameters.get(name) if name in request.task.own_names else None
+        declared = task.base.parameters.get(name) if name in task.own_names else None
         column = RESULTS.get(name) or request.column(name)
         unit = _BASE_UNITS.get(column.unit, column.unit)
-        if declared and declared.is_length:
+        if declared and declared.is_length and name not in task.in_metres:
             unit = "µm" if (column.unit, column.per) == ("µm", 1) else "layout units"
-        elif name == "bias_volts":
-            unit = "V"
         return f"{name} ({unit})" if unit else name
 
     return table.rename(columns=header)

@@ -37,16 +37,15 @@ class SearchPanel(ipw.VBox):
     def __init__(self, sweeper: Sweeper) -> None:
         self._sweeper = sweeper
         self._add_limit = controls.Menu(
-            editing(sweeper, partial(edits.limited, value=None)), "limit"
+            editing(sweeper, partial(edits.limited, value=None)), "add a limit"
         )
-        self._add_free = controls.Menu(editing(sweeper, edits.freeing), "also free")
+        self._add_free = controls.Menu(editing(sweeper, edits.freeing), "also vary")
         self._limits = _Rows(self._limit_row)
         self._freed = _Rows(self._free_row)
-        hint = "Searches the ranges shown, and what is freed, for the best of what is drawn"
+        hint = "Searches the ranges of the Sweep tab and of this one, for the best result shown"
         self.button = controls.button("Find the best", sweeper.search, hint)
-        left = ipw.VBox([self._add_limit, self._limits])
-        right = ipw.VBox([self._add_free, self._freed])
-        super().__init__([controls.pairs(left, right), controls.row(self.button)])
+        parts = [self._add_limit, self._limits, self._add_free, self._freed]
+        super().__init__([*parts, controls.row(self.button)])
 
     def _row(self, entries: list[Any], remove: Callable[[SweepRequest], SweepRequest]) -> Any:
         cross = controls.button("✕", lambda: self._sweeper.try_edit(remove), "Remove")
@@ -72,7 +71,7 @@ class SearchPanel(ipw.VBox):
         columns = request.columns
         limited = dict.fromkeys([*request.limits, *filter(None, [request.against])])
         others = {name: column.label for name, column in RESULTS.items() if name not in limited}
-        self._add_limit.show("", {"": "add one…"} | others)
+        self._add_limit.show("", {"": "on…"} | others)
         for name, (entry, _) in self._limits.showing(limited).items():
             column = columns[name]
             entry.description = f"{column.label} {'≤' if column.less_is_better else '≥'}"
@@ -83,7 +82,6 @@ class SearchPanel(ipw.VBox):
             for name, column in request.offers.items()
             if name not in (*request.varied, *request.freed)
             and all(map(is_number, request.swept_values(name)))
-            and not (name == "bias" and request.held.auto_bias)
         }
         self._add_free.show("", {"": "a held value…"} | held)
         for name, (low, high, _) in self._freed.showing(request.freed).items():

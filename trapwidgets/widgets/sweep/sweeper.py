@@ -3,8 +3,7 @@
 import time
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Executor
-from contextlib import closing
-from dataclasses import replace
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any
 
@@ -13,16 +12,17 @@ import pandas as pd
 from trapwidgets.files.journal import Rows
 from trapwidgets.progress import checkpoint
 from trapwidgets.recipes.parameters import is_number
-from trapwidgets.recipes.sources import content_of
+from trapwidgets.recipes.steps import Memory
+from trapwidgets.sweeps.content import content_of
 from trapwidgets.sweeps.plan import table_of, with_parameters
 from trapwidgets.sweeps.running import Cores
 from trapwidgets.sweeps.search import USUAL_POINTS
 from trapwidgets.sweeps.seeker import Seeker
-from trapwidgets.sweeps.task import Point
+from trapwidgets.sweeps.task import Point, reason_for
 from trapwidgets.views.sweep_chart import coarse_to_fine
 from trapwidgets.widgets.state.designer import Designer
 from trapwidgets.widgets.state.dispatcher import Dispatcher
-from trapwidgets.widgets.state.request import Picked, Request
+from trapwidgets.widgets.state.request import Refusal, Request
 from trapwidgets.widgets.sweep.known import KnownRows
 from trapwidgets.widgets.sweep.request import SweepRequest
 
@@ -33,21 +33,12 @@ _DRAWING_SHARE = 0.05  # of the time, at most
 _GRACE = 0.9  # seconds for which a point that is under way here may go on after a change
 
 
-def at_point(shown: Request | None, sweep: SweepRequest, point: Point) -> Request:
-    """A view's request for a point, with the layers and the gap that it has."""
+def request_at(sweep: SweepRequest, point: Point, memory: Memory | None = None) -> Request:
+    """The view's request for a point. Without an ion of the sweep's, it shows that of the base."""
     try:
-        recipe = sweep.task.recipe_at(point)
-    except Exception:  # it has no layout, and the view says why
-        recipe = replace(sweep.task.as_set(point), ion_height=None)
-    named = [name for name in point if name in sweep.varied or name in sweep.freed]
-    picked = Picked(_key(sweep, point), f"The sweep's point {sweep.caption(point, named)}.")
-    if shown is None:
-        return Request(recipe, picked=picked)
-    return Request(replace(recipe, gap=shown.recipe.gap), shown.layers, picked=picked)
-
-
-def _key(sweep: SweepRequest, point: Point) -> Hashable:
-    return sweep.task, content_of(point)
+        return Request(sweep.task.recipe_at(point, memory))
+    except Exception as error:  # the user's function may raise anything
+        return Request(sweep.task.base, refused=(Refusal("", None, reason_for(error)),))
 
 
 class Sweeper(Dispatcher[SweepRequest]):
@@ -56,22 +47,31 @@ class Sweeper(Dispatcher[SweepRequest]):
     Attributes:
         points: the request's, and then those that a search has tried.
         results: the rows of the finished points, by their index.
+        picked: the index of the point that the view shows.
         seeker: the latest search, for as long as the request asks the same question.
         is_searching: whether that is under way.
         refusal: why the last change of a control was not taken, or "".
     """
 
-    def __init__(self, request: SweepRequest, view: Designer, executor: Executor | None) -> None:
-        super().__init__(request, view.lock)  # one lock, since each edits the other
-        self.view = view
+    def __init__(self, request: SweepRequest, executor: Executor | None) -> None:
+        super().__init__(request)
+        self._layouts = Memory()
+        self.picked, self.view = self._first_view()
         self.refusal = ""
         self.seeker: Seeker | None = None
         self.is_searching = False
         self.cores = Cores(executor)
         self._known = KnownRows()
-        self._last_picked = 0
         self._next_drawing = 0.0
         self._lay_out_points()
+
+    def _first_view(self) -> tuple[int, Designer]:
+        """That of the first point that has a design. It shares the lock, as this edits it."""
+        *others, last = self.request.points
+        for index, point in enumerate(others):
+            with suppress(ValueError):
+                return index, Designer(request_at(self.request, point, self._layouts), self.lock)
+        return len(others), Designer(request_at(self.request, last, self._layouts), self.lock)
 
     @property
     def is_done(self) -> bool:
@@ -84,32 +84,24 @@ class Sweeper(Dispatcher[SweepRequest]):
             return table_of(self.request.task, self.points, self.results)
 
     def index_of(self, point: Point) -> int | None:
-        return self._indices.get(_key(self.request, point))
-
-    @property
-    def picked(self) -> int | None:
-        """The point that the view shows; None once it was changed to something else."""
-        shown = self.view.request.picked
-        return self._indices.get(shown.key) if shown else None
-
-    @property
-    def last_picked(self) -> int:
-        if (picked := self.picked) is not None:
-            self._last_picked = picked
-        return self._last_picked
+        return self._indices.get(content_of(point))
 
     @property
     def on_the_grid(self) -> int:
-        """Of the request's own points, the nearest to the one that was last picked."""
+        """Of the request's own points, the nearest to the one that is picked."""
         grid = self.request.points
-        index = self.last_picked
+        index = self.picked
         return index if index < len(grid) else _nearest(grid, self.points[index], self.request)
 
     def pick(self, index: int) -> None:
         with self.lock:
             if not 0 <= index < len(self.points):
                 raise ValueError(f"index must be below {len(self.points)}, got {index}")
-            self.view.edit(partial(at_point, sweep=self.request, point=self.points[index]))
+            self.picked = index
+            request = request_at(self.request, self.points[index], self._layouts)
+            self.view.edit(lambda _: request)
+            self.refusal = ""
+            self.render()
 
     def edit(self, edit: Edit, gesture: str = "", likely_next: Sequence[Edit] = ()) -> None:
         with self.lock:
@@ -156,19 +148,19 @@ class Sweeper(Dispatcher[SweepRequest]):
 
     def _ask(self, request: SweepRequest) -> None:
         before = self.request
-        point = self.points[self.last_picked]
+        point = self.points[self.picked]
         self.request = request
         is_new = request.work != before.work
         if is_new or (request.goal, request.freed) != (before.goal, before.freed):
-            if self.is_searching:
+            if self.is_searching or request.freed != before.freed:
                 self.worker.submit(None)
             self.seeker = None
             self.is_searching = False
         if is_new:
             self.trouble = ""
+        if is_new or request.freed != before.freed:  # a search's points may not fit what is held
             self._lay_out_points()
-            self._last_picked = _nearest(request.points, point, before)
-            self.pick(self._last_picked)
+            self.pick(_nearest(request.points, point, before))
         if not self.trouble and (is_new or self.worker.is_overtaken or not self.worker.is_busy):
             self.worker.submit(
                 partial(self._work, request, self.seeker if self.is_searching else None)
@@ -181,7 +173,7 @@ class Sweeper(Dispatcher[SweepRequest]):
         self._indices: dict[Hashable, int] = {}
         for point in self.request.points:
             self.points.append(point)
-            self._indices.setdefault(_key(self.request, point), len(self.points) - 1)
+            self._indices.setdefault(content_of(point), len(self.points) - 1)
             if rows := self._known.get(self.request.task, point):
                 self.results[len(self.points) - 1] = rows
 
@@ -232,9 +224,9 @@ class Sweeper(Dispatcher[SweepRequest]):
         return [with_parameters(point, found[index]) for index, point in enumerate(points)]
 
     def _enter(self, request: SweepRequest, point: Point, rows: Rows) -> None:
-        if request.work != self.request.work:  # it was overtaken
+        if (request.work, request.freed) != (self.request.work, self.request.freed):  # overtaken
             return
-        index = self._indices.setdefault(_key(request, point), len(self.points))
+        index = self._indices.setdefault(content_of(point), len(self.points))
         if index == len(self.points):
             self.points.append(point)
         self.results[index] = rows
@@ -263,8 +255,7 @@ def _order(request: SweepRequest) -> list[int]:
 
 def _nearest(points: list[Point], picked: Point, before: SweepRequest) -> int:
     """The index of the point that differs least from the one that was `picked` before."""
-    recipe = before.task.as_set(picked)
-    wanted = {name: recipe.shown(name) for name in recipe.parameters} | picked
+    wanted = {name: before.value(name) for name in before.task.base.parameters} | picked
 
     def distance(index: int) -> float:
         total = 0.0

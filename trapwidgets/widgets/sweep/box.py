@@ -3,33 +3,29 @@
 import inspect
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import ipywidgets as ipw
 import pandas as pd
 import traitlets
 
 from trapwidgets.files.atomic import PathLike
 from trapwidgets.layouts.base import Layout
-from trapwidgets.recipes.recipe import Recipe
-from trapwidgets.recipes.sliders import Preset
-from trapwidgets.sweeps.laboratory import is_fixed
-from trapwidgets.sweeps.plan import task_for, value_lists
-from trapwidgets.sweeps.task import Point, Task
+from trapwidgets.sweeps.plan import value_lists
+from trapwidgets.widgets.state.request import Request
 from trapwidgets.widgets.state.traits import RequestBox
-from trapwidgets.widgets.state.units import likely_unit
 from trapwidgets.widgets.sweep import edits
+from trapwidgets.widgets.sweep.picked import PickedView
 from trapwidgets.widgets.sweep.request import SweepRequest
 from trapwidgets.widgets.sweep.screen import SweepScreen
-from trapwidgets.widgets.sweep.sweeper import Sweeper, at_point
-from trapwidgets.widgets.workbench import Workbench
+from trapwidgets.widgets.sweep.start import first_request
+from trapwidgets.widgets.sweep.sweeper import Sweeper
 
 _TRAITS = ("parameter", "second", "quantity", "against", "bound")
 
 
-class SweepExplorer(RequestBox):
+class SweepBox(RequestBox):
     """Draws a sweep as its points arrive; picking one shows it in 3D.
 
     Args:
@@ -41,7 +37,8 @@ class SweepExplorer(RequestBox):
         against: the column along x in place of the parameter. The best trade-offs are then marked.
         bound: asks for the best point at which that column is at least this good; in its own unit.
 
-    The last five are traits too. `view` is the 3D view, and `table` the points so far.
+    The last five are traits too. `table` has the points so far, and `view` shows the one that is
+    picked, with its `design` and its `point`.
     """
 
     parameter = traitlets.Unicode(allow_none=True)
@@ -52,7 +49,7 @@ class SweepExplorer(RequestBox):
 
     def __init__(
         self,
-        layout: Callable[..., Layout] | Recipe | None = None,
+        layout: Callable[..., Layout] | SweepRequest | None = None,
         *,
         parameter: str | None = None,
         executor: Executor | None = None,
@@ -61,27 +58,36 @@ class SweepExplorer(RequestBox):
         # A layout function may have parameters of these names, and then gets them.
         named = inspect.signature(layout).parameters if callable(layout) else {}
         traits = {n: parameters.pop(n) for n in _TRAITS if n in parameters and n not in named}
-        request = _first_request(layout, value_lists(parameters), parameter)
+        if isinstance(layout, SweepRequest):
+            request = layout
+        else:
+            request = first_request(layout, value_lists(parameters), parameter)
         for name, value in traits.items():  # `bound` comes last, once its column is known
             request = edits.changed(request, name, value or getattr(request, name), {})
-        self.view = _first_view(request)
-        self._sweeper = Sweeper(request, self.view.dispatcher, executor)
+        self._sweeper = Sweeper(request, executor)
+        self.view = PickedView(self._sweeper.view, self._open_explorer)
         super().__init__()
         self._requested = frozenset(_TRAITS)
-        self._screen = SweepScreen(self._sweeper)
+        self._screen = SweepScreen(self._sweeper, self.view.heading)
         self.children = [self._screen, self.view]
         self.add_class("tw-sweep")
         self.workers = self._sweeper.worker, *self.view.workers
         self._sweeper.on_change = self._render
-        self.view.on_render = self._screen.follow_view
         self.start()
 
     def _edit(self, name: str, value: Any) -> None:
         sweeper = self._sweeper
         with sweeper.lock:
-            picked = sweeper.points[sweeper.last_picked]
+            picked = sweeper.points[sweeper.picked]
             value = "" if value is None else value
             sweeper.edit(partial(edits.changed, name=name, value=value, picked=picked))
+
+    def _explorer_for(self, request: Request) -> ipw.Widget:
+        raise NotImplementedError
+
+    def _open_explorer(self) -> None:
+        """Below the sweep and any earlier ones, which may have the user's work."""
+        self.children = [*self.children, self._explorer_for(self._sweeper.view.request)]
 
     def _render(self) -> None:
         if self.comm is not None:
@@ -119,46 +125,3 @@ class SweepExplorer(RequestBox):
 
     def __repr__(self) -> str:
         return f"SweepExplorer({self.quantity} against {self.against or self.parameter})"
-
-
-def _first_request(
-    layout: Any, values: dict[str, list[Any]], parameter: str | None
-) -> SweepRequest:
-    if isinstance(layout, Recipe):
-        task = Task(layout, depth=True, spurious=False)
-    else:
-        task = task_for(layout, values, depth=True, spurious=False)
-        task = replace(task, base=replace(task.base, is_chosen=is_fixed(task.drive(values))))
-    request = SweepRequest(task, values)
-    if layout is not None or values:
-        points = request.points  # names what does not fit
-        if task.function:
-            request = replace(request, task=_at_its_likely_size(task, points))
-    swept = request.numeric
-    if layout is None and not swept:
-        if isinstance(task.base.source, Preset):
-            shown = ("height", "ratio", "tilt", "strength")
-            held = {name: [task.base.shown(name)] for name in shown}
-            request = replace(request, values=held | values)
-        swept = ["height"]
-    if not (parameter or swept):
-        raise ValueError("parameter must be one with several numbers to sweep, and there is none")
-    return edits.sweeping(request, "parameter", parameter or swept[0], {})
-
-
-def _at_its_likely_size(task: Task, points: list[Point]) -> Task:
-    """With the unit that `view` would take for the first of its layouts that can be made."""
-    for point in points:
-        with suppress(Exception):  # the user's function may raise anything; the table says what
-            unit = likely_unit(task.as_set(point).layout(), task.base.unit)
-            return replace(task, base=task.base.changed(unit=unit))
-    return task
-
-
-def _first_view(request: SweepRequest) -> Workbench:
-    """That of the first point that has a design."""
-    last = len(request.points) - 1
-    for index in range(last):
-        with suppress(ValueError):
-            return Workbench(at_point(None, request, request.points[index]))
-    return Workbench(at_point(None, request, request.points[last]))
