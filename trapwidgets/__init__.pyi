@@ -32,6 +32,6 @@ from .traps.depth import trap_depth as trap_depth
 from .traps.spurious import find_spurious as find_spurious
 from .views.plots import plot as plot
 from .widgets.array_explorer import ArrayExplorer as ArrayExplorer
-from .widgets.explorer import Explorer as Explorer
 from .widgets.editor import SweepExplorer as SweepExplorer
+from .widgets.explorer import Explorer as Explorer
 from .widgets.workbench import view as view

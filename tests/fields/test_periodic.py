@@ -26,6 +26,12 @@ def field_of(area, cell=CELLS["square"], cover=None):
     return tw.Lattice(cell, [tw.Site((0, 0, 0.2))], cover=cover).field_of(area)
 
 
+def test_a_field_does_not_depend_on_what_it_was_asked_before():
+    used = field_of(SHAPE)
+    used.gradient([0, 0, 0.03])
+    np.testing.assert_equal(used.hessian(POINTS), field_of(SHAPE).hessian(POINTS))
+
+
 @pytest.mark.parametrize("z", [1e-4, 0.005, 0.0199, 0.0201, 0.3, 2])
 def test_stripes_at_any_height(z):
     x = np.array([-2.13, 0.05, 0.29, 0.31, 0.77])

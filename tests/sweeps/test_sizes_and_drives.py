@@ -35,6 +35,7 @@ def function_of(unit):
         (SQUARE | {"ion_height": 30e-6, "q": 0.2}, "no ion is given"),
         (SQUARE | {"unit": 40e-6, "bias": True}, "no ion is given"),
         (LONE, "no ion is given"),
+        (SQUARE | {"unit": 40e-6, "ion": None}, "no ion is given"),
         (SQUARE | BERYLLIUM | {"voltage": 50}, "needs both voltage and frequency"),
         (SQUARE | BERYLLIUM | {"frequency": 2e8}, "needs both voltage and frequency"),
     ],

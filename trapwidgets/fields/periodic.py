@@ -1,5 +1,6 @@
 """The field of electrodes that repeat on a lattice."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,7 @@ from trapwidgets.fields.wave_lists import WaveList, wave_list
 from trapwidgets.fields.waves import EXACT, QUICK, ROUGH, Waves, uniform_response
 from trapwidgets.progress import checkpoint
 
+_RUNG = 1.5  # the ratio of one cutoff to the next
 _SLAB = 8_000  # waves times heights that are summed at once
 _FEWEST_TERMS = 5_000  # waves times points in a pass, for its overhead to pay
 _MOST_TERMS = 30_000  # and for it to stay in the cache
@@ -65,20 +67,23 @@ class _Series:
         return self.amplitudes[row_of_zero + waves.m1, : len(waves.m2)]
 
 
-class _GrowingSeries:
-    """The longest series of a source that was needed so far."""
+class _Ladder:
+    """A source's series, on fixed rungs of the cutoff.
+
+    The quadrature follows the cutoff. So the longest series so far cannot serve for the shorter
+    ones: a field's last digits would depend on what it was asked before.
+    """
 
     def __init__(self, cell: Array, source: Source) -> None:
         self._cell = cell
         self._source = source
-        self._longest: _Series | None = None
+        self._rungs: dict[int, _Series] = {}
 
     def up_to(self, cutoff: float) -> _Series:
-        series = self._longest
-        if series is None or series.waves.cutoff < cutoff:
-            series = _Series(self._source, wave_list(self._cell, cutoff))
-            self._longest = series
-        return series
+        rung = math.ceil(math.log(cutoff, _RUNG))
+        if rung not in self._rungs:
+            self._rungs[rung] = _Series(self._source, wave_list(self._cell, _RUNG**rung))
+        return self._rungs[rung]
 
 
 class PeriodicField(SurfaceField):
@@ -102,7 +107,7 @@ class PeriodicField(SurfaceField):
         self._foldings = foldings
         # Below this height the series would be too long.
         self._low = min(0.02 * np.sqrt(cell_area(cell)), (cover or np.inf) / 4)
-        self._series = _GrowingSeries(cell, source)
+        self._series = _Ladder(cell, source)
 
     @cached_property
     def quick(self) -> "PeriodicField":

@@ -61,6 +61,8 @@ def points_of(task: Task, parameters: Mapping[str, Any]) -> list[Point]:
         raise ValueError("a sweep needs at least one parameter, such as height=[0.2, 0.3]")
     _check_names(task, dict.fromkeys(parameters))
     axes = value_lists(parameters)
+    if "ion" in task.own_names and None in axes.get("ion", ()):
+        raise ValueError(f"{NO_ION}. For κ and η alone, leave `ion` out.")
     if math.prod(map(len, axes.values())) > MAX_POINTS:
         raise ValueError(f"the sweep is beyond the limit of {MAX_POINTS:,} points")
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]

@@ -203,7 +203,7 @@ def _verified(metal: Geometry, optimum: Design, width: float) -> Design | None:
     if not (holds_nulls and keeps_sign):
         return None
     workings = Workings(GivenMetal(metal), optimum.workings.basis)
-    field = layout.field_of(metal)  # of these very polygons, so that a file gives it to the last bit
+    field = layout.field_of(metal)  # of these very polygons, as a saved file has them
     return replace(design, field=field, constraints=optimum.constraints, workings=workings)
 
 
