@@ -10,8 +10,8 @@ import ipywidgets as ipw
 import shapely
 
 import trapwidgets as tw
+from trapwidgets.explore.views.summary import paragraphs
 from trapwidgets.lessons.exercises import check
-from trapwidgets.views.summary import paragraphs
 
 Lesson = dict[str, Any]
 """The names that a lesson's cells have defined."""

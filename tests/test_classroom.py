@@ -11,7 +11,7 @@ from classroom.pages import write_notebooks
 from classroom.server import Classroom
 from trapwidgets.lessons.exercises import EXERCISES, Number
 
-from .widgets.user import control, text_of
+from .explore.widgets.user import control, text_of
 
 
 def configured(*arguments):

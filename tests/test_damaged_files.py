@@ -16,7 +16,7 @@ from ezdxf.xclip import XClip
 
 import trapwidgets as tw
 
-VERSION_1 = Path(__file__).parent / "files" / "version-1"
+VERSION_1 = Path(__file__).parent / "explore" / "files" / "version-1"
 VERSION_6 = VERSION_1.with_name("version-6")
 NUMBER = re.compile(rb"(?<![\w.])-?\d[\d.e+-]*")
 ODD_NUMBERS = b"0 -1 1 2 7 0.5 1e-300 1e300 1e999 nan 32767 4294967297 null [] x".split()

@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import trapwidgets as tw
 from trapwidgets.cautions import caution, collecting
-from trapwidgets.recipes.recipe import Recipe
-from trapwidgets.recipes.sliders import Awaited
-from trapwidgets.sweeps.task import Task
+from trapwidgets.explore.recipes.recipe import Recipe
+from trapwidgets.explore.recipes.sliders import Awaited
+from trapwidgets.explore.sweeps.task import Task
 
 
 def blas_threads():

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from scipy.interpolate import CubicHermiteSpline
 
 import trapwidgets as tw
-from trapwidgets.views import style
+from trapwidgets.explore.views import style
 
 ARROW = {"arrowstyle": "-", "color": "black", "linewidth": 0.7, "shrinkB": 5}
 LABEL = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0, "alpha": 0.9}

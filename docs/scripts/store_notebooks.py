@@ -38,10 +38,10 @@ PAGE = "application/x-trapwidgets-page"  # a view as `save_html` writes it
 # Run before a notebook, so that each 3D view also gives its page.
 PREAMBLE = f"""
 def _with_page(view):
-    from trapwidgets.widgets.panels.page import page_of
+    from trapwidgets.explore.widgets.panels.page import page_of
     view.wait()
     return view._repr_mimebundle_() | {{{PAGE!r}: page_of(view.dispatcher.shown)}}
-from trapwidgets.widgets.workbench import Workbench as _Workbench
+from trapwidgets.explore.widgets.workbench import Workbench as _Workbench
 get_ipython().display_formatter.mimebundle_formatter.for_type(_Workbench, _with_page)
 """
 IMAGE = re.compile(r'(?<=<img src="data:image/png;base64,)[^"]*')

@@ -14,8 +14,8 @@ CASES = [("square", 0.3), ("kagome", 0.5), ("bilayer", 0.4 * 2**0.5)]
 def plain_highs(layout, resolution, signs=(1,)):
     """HiGHS on its defaults, given the whole program: the time of its runs alone, and |C|."""
     # Imported here, since parts that also run on the release import this file.
-    from trapwidgets.solve.demands import Demands
-    from trapwidgets.solve.kinds import basis_for
+    from trapwidgets.method.solve.demands import Demands
+    from trapwidgets.method.solve.kinds import basis_for
 
     demands = Demands.of(layout, [])
     rows = basis_for(layout, resolution).rows(demands.probes)

@@ -21,7 +21,7 @@ from measuring import keep_to_cores
 
 RELEASE = "9e3cd87"
 ROOT = Path(__file__).resolve().parents[2]
-VIEWER = "trapwidgets/views/static"  # bundled, and so in no commit
+VIEWER = "trapwidgets/explore/views/static"  # bundled, and so in no commit
 
 
 @cache

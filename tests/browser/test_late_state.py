@@ -19,7 +19,7 @@ URL.createObjectURL = (blob) =>
 SLOW_KERNEL = """
 import time
 import trapwidgets as tw
-from trapwidgets.widgets.parts.viewer import Viewer
+from trapwidgets.explore.widgets.parts.viewer import Viewer
 
 def show_late(*arguments, show=Viewer.show):
     Viewer.show = show

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import constants
 
 import trapwidgets as tw
-from trapwidgets.traps.confinement import Confinement, Way
+from trapwidgets.method.traps.confinement import Confinement, Way
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import nbformat
 import pytest
 
-from trapwidgets.widgets.parts.box import WorkingBox
+from trapwidgets.explore.widgets.parts.box import WorkingBox
 
 LESSONS = sorted((Path(__file__).parents[2] / "notebooks/lessons").glob("*.ipynb"))
 

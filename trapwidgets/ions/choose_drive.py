@@ -9,16 +9,16 @@ from typing import Any, Self
 import numpy as np
 
 from trapwidgets.checks import Array, finite_array, is_switch, positive, without_none
-from trapwidgets.curvature import has_null, principal_curvatures
-from trapwidgets.design import Design, checked_design, site_hessians
 from trapwidgets.ions.drive import Drive
 from trapwidgets.ions.operating_point import OperatingPoint, conditions_of
 from trapwidgets.ions.problems import USUAL_Q
 from trapwidgets.ions.species import mass_and_charge, name_of
-from trapwidgets.layouts.site import Site
+from trapwidgets.method.curvature import has_null, principal_curvatures
+from trapwidgets.method.design import Design, checked_design, site_hessians
+from trapwidgets.method.layouts.site import Site
+from trapwidgets.method.solve.optimize import optimize
+from trapwidgets.method.traps.bias import clearing, most_barriers, site_limits
 from trapwidgets.progress import tick, working_on
-from trapwidgets.solve.optimize import optimize
-from trapwidgets.traps.bias import clearing, most_barriers, site_limits
 from trapwidgets.wording import quantity
 
 NO_CURE = " Try lower or fewer sites, or other trap shapes."

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trapwidgets.checks import Array
-from trapwidgets.design import Design
 from trapwidgets.errors import NoImages
-from trapwidgets.fields.charges import cover_terms, lattice_terms, point_terms
-from trapwidgets.fields.cover import images_both_ways
-from trapwidgets.layouts.base import Layout, checked_layout
+from trapwidgets.ions.charges import cover_terms, lattice_terms, point_terms
+from trapwidgets.method.design import Design
+from trapwidgets.method.fields.cover import images_both_ways
+from trapwidgets.method.layouts.base import Layout, checked_layout
 
 _STILL = np.zeros((1, 2))  # the wave vector at which all cells move alike
 

@@ -13,8 +13,8 @@ from scipy.optimize import minimize
 from trapwidgets.cells import translations
 from trapwidgets.checks import Array
 from trapwidgets.ions.equilibrium import OWN_REACH, Ions, Rest
+from trapwidgets.method.traps.confinement import PART_OF_SITE
 from trapwidgets.progress import checkpoint
-from trapwidgets.traps.confinement import PART_OF_SITE
 
 _SMALL = 0.1  # heights over which the Coulomb forces change linearly
 _MOVING = 3  # ions that move while one is dragged: itself and its nearest neighbours

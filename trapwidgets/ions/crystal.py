@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from trapwidgets.cautions import caution
 from trapwidgets.cells import in_space, nearest_copies, reduced
 from trapwidgets.checks import Array, finite_array, whole
-from trapwidgets.design import is_optimised
 from trapwidgets.errors import NoCrystal
 from trapwidgets.ions.bonds import (
     Bond,
@@ -25,6 +24,7 @@ from trapwidgets.ions.bonds import (
 from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.equilibrium import Rest, zone_mesh
 from trapwidgets.ions.operating_point import OperatingPoint
+from trapwidgets.method.design import is_optimised
 from trapwidgets.wording import counted, quantity, sites_text
 
 MAX_IONS = 300
@@ -369,7 +369,7 @@ class Crystal:
 
         Bands are far narrower than the gaps between them, so each group has a scale of its own.
         """
-        from trapwidgets.views.bands import plot_bands
+        from trapwidgets.explore.views.bands import plot_bands
 
         return plot_bands(self._bands, self._need_lattice(), ax)
 

@@ -10,8 +10,8 @@ from scipy.optimize import OptimizeResult, minimize
 from trapwidgets.checks import Array
 from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.drive import Drive
-from trapwidgets.traps.confinement import Confinement
-from trapwidgets.traps.descent import descend
+from trapwidgets.method.traps.confinement import Confinement
+from trapwidgets.method.traps.descent import descend
 
 _STEP = 0.05  # heights by which an ion moves at a time, so that none jumps over a barrier
 _NUDGE = 0.01  # heights: a shorter first step crosses no barrier

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import constants
 
 from trapwidgets.checks import Array
-from trapwidgets.curvature import is_linear
-from trapwidgets.fields.base import GRADIENT
+from trapwidgets.method.curvature import is_linear
+from trapwidgets.method.fields.base import GRADIENT
+from trapwidgets.method.traps.energy import WithStatic
 from trapwidgets.progress import tick, working_on
-from trapwidgets.traps.energy import WithStatic
 
 if TYPE_CHECKING:
     from trapwidgets.ions.operating_point import OperatingPoint

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from trapwidgets.cautions import caution
 from trapwidgets.checks import Array, finite, finite_array, is_switch, positive, whole, without_none
-from trapwidgets.design import Design, checked_design, sized
 from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.drive import Drive
 from trapwidgets.ions.equilibrium import Ions
@@ -21,6 +20,7 @@ from trapwidgets.ions.statics import confinement_of, static_voltages, stray_fiel
 from trapwidgets.ions.summary import operating_text
 from trapwidgets.ions.traps import Traps
 from trapwidgets.ions.verdict import Verdict
+from trapwidgets.method.design import Design, checked_design, sized
 from trapwidgets.wording import counted
 
 CONDITIONS = ("static", "stray", "temperature", "images")  # a point's settings beside its drive
@@ -284,7 +284,7 @@ class OperatingPoint(Traps):
         return operating_text(self)
 
     def _repr_html_(self, **_: Any) -> str:
-        from trapwidgets.views.points import operating_table
+        from trapwidgets.explore.views.points import operating_table
 
         return operating_table(self)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from trapwidgets.checks import Array
 from trapwidgets.ions.mathieu import Q_LIMIT
-from trapwidgets.traps.descent import descend
+from trapwidgets.method.traps.descent import descend
 from trapwidgets.wording import direction_text, point_text, quantity, sites_text, times
 
 if TYPE_CHECKING:

@@ -10,17 +10,17 @@ import numpy as np
 from shapely import Geometry
 
 from trapwidgets.checks import Array, finite, finite_array, one_of, prefixed
-from trapwidgets.design import Design
-from trapwidgets.fields.base import Field, SurfaceField
-from trapwidgets.fields.sums import superposed
-from trapwidgets.fields.tabulated import GridField
+from trapwidgets.chips.electrode_set import control_field
+from trapwidgets.chips.grids.tabulated import GridField
 from trapwidgets.geometry import named_areas
 from trapwidgets.ions.drive import Drive
 from trapwidgets.ions.uncertainty import check_frequencies, plus_minus
-from trapwidgets.layouts.base import Layout
-from trapwidgets.layouts.electrode_set import control_field
-from trapwidgets.traps.confinement import Confinement
-from trapwidgets.traps.static_confinement import StaticConfinement
+from trapwidgets.method.design import Design
+from trapwidgets.method.fields.base import Field, SurfaceField
+from trapwidgets.method.fields.sums import superposed
+from trapwidgets.method.layouts.base import Layout
+from trapwidgets.method.traps.confinement import Confinement
+from trapwidgets.method.traps.static_confinement import StaticConfinement
 from trapwidgets.wording import counted
 
 Voltages = tuple[tuple[float, Field], ...]

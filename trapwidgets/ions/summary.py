@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trapwidgets.checks import Array
-from trapwidgets.curvature import has_null, is_linear
 from trapwidgets.ions.traps import Traps
 from trapwidgets.ions.uncertainty import frequency_doubt
-from trapwidgets.traps.confinement import PART_OF_SITE
+from trapwidgets.method.curvature import has_null, is_linear
+from trapwidgets.method.traps.confinement import PART_OF_SITE
 from trapwidgets.wording import counted, number, percent, point_text, quantity, sites_text
 
 if TYPE_CHECKING:

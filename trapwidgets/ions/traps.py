@@ -6,11 +6,11 @@ import numpy as np
 from scipy import constants
 
 from trapwidgets.checks import Array
-from trapwidgets.curvature import LINEAR, softness
 from trapwidgets.ions.drive import Drive
 from trapwidgets.ions.mathieu import Q_LIMIT, coupled_exponents, mathieu_exponent
-from trapwidgets.traps.confinement import Confinement, Way
-from trapwidgets.traps.newton import principal_axes
+from trapwidgets.method.curvature import LINEAR, softness
+from trapwidgets.method.traps.confinement import Confinement, Way
+from trapwidgets.method.traps.newton import principal_axes
 
 # Each pair below is for an upright round trap and for a lopsided one, in which more resonances
 # couple the axes. All were fitted to ions in flight: see docs/ions.md.

@@ -8,12 +8,12 @@ import numpy as np
 
 from trapwidgets.cautions import caution
 from trapwidgets.checks import Array
-from trapwidgets.curvature import has_null
-from trapwidgets.fields.accuracy import GOOD_ENOUGH, MAX_UNCERTAINTY
-from trapwidgets.fields.base import hessians_of
-from trapwidgets.fields.harmonics import CLEARLY
-from trapwidgets.traps.confinement import Confinement
-from trapwidgets.traps.static_confinement import StaticConfinement
+from trapwidgets.chips.grids.accuracy import GOOD_ENOUGH, MAX_UNCERTAINTY
+from trapwidgets.chips.grids.harmonics import CLEARLY
+from trapwidgets.method.curvature import has_null
+from trapwidgets.method.fields.base import hessians_of
+from trapwidgets.method.traps.confinement import Confinement
+from trapwidgets.method.traps.static_confinement import StaticConfinement
 from trapwidgets.wording import percent
 
 _WORTH_A_WORD = 1e-4  # of a voltage

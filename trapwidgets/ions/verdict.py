@@ -9,11 +9,11 @@ from scipy import constants
 
 from trapwidgets.cells import nearest_distance
 from trapwidgets.checks import Array
-from trapwidgets.curvature import has_null, is_linear
 from trapwidgets.ions.crowding import crowded_barriers
 from trapwidgets.ions.equilibrium import zone_mesh
 from trapwidgets.ions.uncertainty import frequency_doubt
-from trapwidgets.traps.static_confinement import ALONG_A_LINE
+from trapwidgets.method.curvature import has_null, is_linear
+from trapwidgets.method.traps.static_confinement import ALONG_A_LINE
 
 if TYPE_CHECKING:
     from trapwidgets.ions.operating_point import OperatingPoint

@@ -12,9 +12,9 @@ from scipy import constants
 
 from trapwidgets.checks import one_of
 from trapwidgets.ions.operating_point import OperatingPoint
-from trapwidgets.layouts.finite import FiniteArray
-from trapwidgets.layouts.site import Site
-from trapwidgets.refine.given.evaluate import evaluate
+from trapwidgets.method.given.evaluate import evaluate
+from trapwidgets.method.layouts.finite import FiniteArray
+from trapwidgets.method.layouts.site import Site
 
 # For each unit of an answer, how much larger the number is in others.
 _OTHER_UNITS: dict[str, dict[str, float]] = {

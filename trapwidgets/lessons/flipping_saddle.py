@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from scipy.integrate import solve_ivp
 
 from trapwidgets.checks import Array, not_negative
+from trapwidgets.explore.views import style
 from trapwidgets.ions.mathieu import mathieu_exponent
 from trapwidgets.lessons.live import LiveFigure, Settings, Slider
-from trapwidgets.views import style
 
 _FIRST_PLACE = (0.6, 0.25)
 _RIM = 1.2

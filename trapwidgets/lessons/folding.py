@@ -8,8 +8,8 @@ import ipywidgets as ipw
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
+from trapwidgets.explore.views.plots import png
 from trapwidgets.lessons.live import LiveFigure
-from trapwidgets.views.plots import png
 
 _TITLE = "Predict first, then unfold"
 

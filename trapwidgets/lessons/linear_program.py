@@ -9,13 +9,13 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from trapwidgets.checks import Array
-from trapwidgets.design import Design
-from trapwidgets.layouts.lattice import Lattice
-from trapwidgets.layouts.site import Site
+from trapwidgets.explore.views import style
 from trapwidgets.lessons.live import LiveFigure, Settings, Slider
-from trapwidgets.solve.optimize import optimize
-from trapwidgets.solve.outlines import Outliner
-from trapwidgets.views import style
+from trapwidgets.method.design import Design
+from trapwidgets.method.layouts.lattice import Lattice
+from trapwidgets.method.layouts.site import Site
+from trapwidgets.method.solve.optimize import optimize
+from trapwidgets.method.solve.outlines import Outliner
 
 _E_Z = 2  # the row of ∂Φ/∂z
 _MOST_DETUNING = 0.3

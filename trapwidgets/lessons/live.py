@@ -7,11 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 import ipywidgets as ipw
 from matplotlib.figure import Figure
 
-from trapwidgets.views.plots import png
-from trapwidgets.views.summary import alert, paragraphs
-from trapwidgets.widgets.parts import controls
-from trapwidgets.widgets.parts.box import WorkingBox
-from trapwidgets.widgets.parts.worker import Worker
+from trapwidgets.explore.views.plots import png
+from trapwidgets.explore.views.summary import alert, paragraphs
+from trapwidgets.explore.widgets.parts import controls
+from trapwidgets.explore.widgets.parts.box import WorkingBox
+from trapwidgets.explore.widgets.parts.worker import Worker
 
 _GRACE = 0.8  # seconds for which a figure may go on, though its slider has moved further
 

@@ -8,9 +8,9 @@ from scipy.integrate import solve_ivp
 from scipy.special import mathieu_a, mathieu_b
 
 from trapwidgets.checks import Array
+from trapwidgets.explore.views import style
 from trapwidgets.ions.mathieu import mathieu_exponent
 from trapwidgets.lessons.live import LiveFigure, Settings, Slider
-from trapwidgets.views import style
 
 _PERIODS = 30
 

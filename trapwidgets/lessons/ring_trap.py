@@ -6,14 +6,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trapwidgets.checks import Array, positive
-from trapwidgets.design import Design
-from trapwidgets.layouts.finite import FiniteArray
-from trapwidgets.layouts.site import Site
+from trapwidgets.explore.views import style
 from trapwidgets.lessons.live import LiveFigure, Settings, Slider
-from trapwidgets.refine.given.evaluate import evaluate
-from trapwidgets.refine.given.rings import kappa_hat, ring
-from trapwidgets.traps.depth import trap_depth
-from trapwidgets.views import style
+from trapwidgets.method.design import Design
+from trapwidgets.method.given.evaluate import evaluate
+from trapwidgets.method.given.rings import kappa_hat, ring
+from trapwidgets.method.layouts.finite import FiniteArray
+from trapwidgets.method.layouts.site import Site
+from trapwidgets.method.traps.depth import trap_depth
 
 
 class RingTrap(LiveFigure):

@@ -8,15 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trapwidgets.checks import Array
-from trapwidgets.design import Design
-from trapwidgets.fields.periodic import PeriodicField
-from trapwidgets.fields.waves import Waves
-from trapwidgets.layouts.lattice import Lattice
+from trapwidgets.explore.views import style
+from trapwidgets.explore.views.plots import plot
 from trapwidgets.lessons.live import LiveFigure, Settings, Slider
-from trapwidgets.refine.given.rings import kappa_hat
-from trapwidgets.solve.optimize import optimize
-from trapwidgets.views import style
-from trapwidgets.views.plots import plot
+from trapwidgets.method.design import Design
+from trapwidgets.method.fields.periodic import PeriodicField
+from trapwidgets.method.fields.waves import Waves
+from trapwidgets.method.given.rings import kappa_hat
+from trapwidgets.method.layouts.lattice import Lattice
+from trapwidgets.method.solve.optimize import optimize
 
 _RESOLUTION = 120
 

@@ -1,0 +1,1 @@
+"""To a cleanroom and back: rules, leads, controls, masks, drawings, grids and site tables."""

@@ -1,0 +1,1 @@
+"""Control electrodes: cutting them, and their voltages."""

@@ -1,0 +1,291 @@
+"""The voltages on control electrodes that make wanted fields and curvatures at the ions."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import lsq_linear
+from shapely import Geometry
+
+from trapwidgets.checks import Array, finite_array
+from trapwidgets.chips.controls.subdivide import subdivide
+from trapwidgets.chips.grids.accuracy import MAX_UNCERTAINTY
+from trapwidgets.ions.operating_point import OperatingPoint
+from trapwidgets.ions.statics import Compensation, fields_of, own_electrodes, per_site, stray_fields
+from trapwidgets.ions.uncertainty import voltages_for
+from trapwidgets.method.curvature import has_null
+from trapwidgets.method.fields.base import GRADIENT, HESSIAN, Field, SurfaceField, hessians_of
+from trapwidgets.method.layouts.site import TYPED
+from trapwidgets.wording import percent
+
+TERMS = (*GRADIENT, *HESSIAN)
+TOLERANCE = 1e-6  # of the largest demand
+MAY_BE_HIDDEN = "The grids' errors may also hide what the electrodes can do."
+_ORDERS = np.array([len(term) for term in TERMS])
+_SLOPES = _ORDERS == 1
+_CURVATURES = _ORDERS == 2
+_PENALTY = 1e-6  # the weight of the voltages' norm beside what they miss
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """Electrodes by name, and the derivatives `TERMS` (M, 9, E) of 1 V on each, at the nulls.
+
+    A derivative is taken in units of `length` metres, so that all are alike in size.
+    `errors` holds samples (S, M, 9, E) of the response's error, which only grids have.
+    `flaw` is a sentence on the cause of those errors and its cure, or empty without any.
+    """
+
+    electrodes: dict[str, Any]
+    response: Array
+    errors: Array
+    length: float
+    flaw: str
+
+    @classmethod
+    def of(cls, point: OperatingPoint, electrodes: Any, user: str) -> "Controls":
+        if not isinstance(point, OperatingPoint):
+            raise ValueError(f"{user} needs an OperatingPoint, got {type(point).__name__}")
+        design = point.design
+        layout = design.layout
+        if not has_null(design).all():
+            raise ValueError(f"site {has_null(design).argmin()} has no null to hold an ion on")
+        if not (named := _named(point, electrodes)):
+            raise ValueError(f"electrodes is empty: {user} needs at least one")
+        fields = fields_of(design, named)
+        for field in fields.values():
+            field.check(design.nulls)
+        response = np.stack([field.at(design.nulls, TERMS) for field in fields.values()], axis=-1)
+        errors = _errors(list(fields.values()), design.nulls)
+
+        own = own_electrodes(layout)
+        shown: dict[str, Any] = {}
+        for name, item in named.items():
+            electrode = own.get(item) if isinstance(item, str) else item
+            shown[name] = electrode if isinstance(electrode, Geometry) else fields[name]
+        size = float(layout.sizes.min())
+        scale = size ** _ORDERS[:, None]
+        response = response * scale
+        errors = errors * scale
+        flaw = _flaw(fields, design.nulls, response, errors)
+        return cls(shown, response, errors, size * point.unit, flaw)
+
+
+def _flaw(fields: dict[str, Field], nulls: Array, response: Array, errors: Array) -> str:
+    """Of the grid whose errors count most. A far pad's count little, and hide their cause."""
+    if not errors.any():
+        return ""
+    weights = np.linalg.norm(errors, axis=(0, 2)) * np.linalg.norm(response, axis=1)
+    site, electrode = np.unravel_index(weights.argmax(), weights.shape)
+    name = list(fields)[electrode]
+    return f"The grid of {name!r}, for one, {fields[name].flaw(nulls[site])}."
+
+
+def _errors(fields: list[Field], points: Array) -> Array:
+    """Shape (S, P, 9, E). Without grids there are no samples, which saves much memory."""
+    if all(isinstance(field, SurfaceField) for field in fields):
+        return np.empty((0, len(points), len(TERMS), len(fields)))
+    return np.stack([field.errors(points) for field in fields], axis=-1)
+
+
+def _named(point: OperatingPoint, electrodes: Any) -> dict[str, Any]:
+    layout = point.design.layout
+    if electrodes is None:
+        return {name: name for name in layout.given or layout.reserved} or subdivide(point.design)
+    if isinstance(electrodes, Mapping):
+        return {str(name): item for name, item in electrodes.items()}
+    if isinstance(electrodes, str) or not isinstance(electrodes, Iterable):
+        electrodes = [electrodes]
+    return {
+        item if isinstance(item, str) else f"control {index}": item
+        for index, item in enumerate(electrodes)
+    }
+
+
+def compensate(
+    point: OperatingPoint,
+    electrodes: Any = None,
+    *,
+    limits: float | tuple[float, float] | None = None,
+    strict: bool = True,
+    stray: Any = None,
+    curvature: Any = None,
+) -> Compensation:
+    """The smallest static voltages that hold every ion on its rf null.
+
+    They cancel the Coulomb forces, a stray field, and the field of the point's own static
+    electrodes, to whose voltages they add.
+
+    Args:
+        point: the design with its ion, drive and size.
+        electrodes: by name or in a list, each as `static` of an `OperatingPoint` takes it. By
+            default the layout's reserved metal, an `ElectrodeSet`'s own electrodes, or else
+            those of `subdivide(design)`.
+        limits: the largest |voltage|, or the lowest and the highest, in volts.
+        strict: with False, return the best attempt where the demands cannot be met.
+        stray: an electric field to cancel, in V/m, of shape (3,) or (M, 3). By default the
+            point's own.
+        curvature: the Hessian that the whole static potential is to have at the ions, in
+            V/m², of shape (3, 3) or (M, 3, 3). An entry of NaN is left free.
+
+    Raises:
+        ValueError: if a site is unstable, or the electrodes cannot meet the demands, or
+            undo the trap in doing so; or if grids leave the voltages uncertain by over 5 %.
+    """
+    controls = Controls.of(point, electrodes, "compensate")
+    _check_stable(point)
+    bounds = _bounds(limits)
+    present = _present(point, controls.length)
+    wanted = _wanted(point, controls.length, stray, curvature)
+    asked = ~np.isnan(wanted)
+    demands = (wanted - present)[asked]
+
+    def solve(response: Array, columns: Array) -> Array:
+        return np.column_stack([_smallest(response, column, bounds) for column in columns.T])
+
+    response = controls.response[asked]
+    solution = voltages_for(response, controls.errors[:, asked], demands[:, None], solve)
+    (voltages,) = solution.volts.T
+    (uncertainty,) = solution.uncertainty.tolist()
+    reached = present + controls.response @ voltages
+    left = np.abs((reached - wanted)[asked]).max() / (np.abs(demands).max() or 1)
+    cancelled = bool(left <= TOLERANCE or solution.meet(tolerance=0).all())
+
+    secular = _frequencies(point, hessians_of(reached) / controls.length**2)
+    # A line that nothing confined cannot be undone.
+    may_be_open = point.confinement.lines & (curvature is None)
+    undone = (secular <= 0).sum(axis=1) > may_be_open
+    secular[secular <= 0] = np.nan
+
+    if strict and not cancelled:
+        demand = f"cancel the {3 * len(point)} force components"
+        if curvature is not None:
+            demand += f" and reach the {asked[:, _CURVATURES].sum()} curvatures"
+        if limits is not None:
+            demand += f" within the limits of {limits} V"
+        message = (
+            f"these {len(voltages)} electrodes cannot {demand}: {100 * left:.3g} % of the largest "
+            "remains. With strict=False you get that attempt."
+        )
+        if controls.flaw:
+            message += f" {MAY_BE_HIDDEN} {controls.flaw}"
+        raise ValueError(message)
+    if strict and uncertainty > MAX_UNCERTAINTY:
+        raise ValueError(
+            f"the grids' errors leave the voltages uncertain by {percent(uncertainty)}, and the "
+            f"limit is {percent(MAX_UNCERTAINTY)}. {controls.flaw} With strict=False you get the "
+            "voltages anyway."
+        )
+    if strict and undone.any():
+        raise ValueError(
+            f"the voltages that meet the demands, up to {np.abs(voltages).max():.3g} V, undo the "
+            f"trap at site {undone.argmax()}. Use a stronger drive or other "
+            "electrodes. With strict=False you get them anyway."
+        )
+    return Compensation(
+        voltages=dict(zip(controls.electrodes, voltages.tolist(), strict=True)),
+        electrodes=controls.electrodes,
+        residual=(wanted - reached)[:, _SLOPES] * point.drive.charge / controls.length,
+        cancelled=cancelled,
+        secular=secular,
+        shift=secular - point.secular,
+        beneath=point.controls,
+        uncertainty=uncertainty,
+    )
+
+
+def _check_stable(point: OperatingPoint) -> None:
+    unstable = ~point.stable & ~np.isnan(point.q) & (point.confinement.numbers >= 0)
+    if unstable.any():
+        raise ValueError(
+            f"site {unstable.argmax()} holds no ion: it is unstable at q = {np.nanmax(point.q):.3g}"
+        )
+
+
+def _present(point: OperatingPoint, length: float) -> Array:
+    """`TERMS` (M, 9) of the point's own static potential, in volts per `length` and `length`²."""
+    design = point.design
+    total = np.zeros((len(point), len(TERMS)))
+    for volts, field in [(point.bias, design.field), *point.voltages]:
+        if volts:
+            total += volts * field.at(design.nulls, TERMS)
+    return total * (length / point.unit) ** _ORDERS
+
+
+def _wanted(point: OperatingPoint, length: float, stray: Any, curvature: Any) -> Array:
+    """The same for the potential that is asked for; NaN for a term that is free."""
+    count = len(point)
+    of_charges = point.forces_at(point.design.nulls) / point.drive.charge
+    stray = point.stray if stray is None else stray_fields(stray, count)
+    wanted = np.full((count, len(TERMS)), np.nan)
+    wanted[:, _SLOPES] = (of_charges + stray) * length
+    if curvature is not None:
+        wanted[:, _CURVATURES] = _checked_curvature(curvature, count) * length**2
+    return wanted
+
+
+def _frequencies(point: OperatingPoint, curvatures: Array) -> Array:
+    """In Hz, shape (M, 3), on the nulls and with static curvatures (M, 3, 3) in V/m²."""
+    drive = point.drive
+    rf = point.design.field.hessian(point.design.nulls)
+    static = curvatures * point.unit**2 * drive.charge / drive.energy
+    return drive.hertz(np.linalg.eigvalsh(2 * rf @ rf + static))
+
+
+def _checked_curvature(curvature: Any, count: int) -> Array:
+    """The entries `HESSIAN` (M, 6), with NaN for those that are free."""
+    try:
+        given = np.array(curvature, float)
+    except (TypeError, ValueError):
+        raise ValueError(f"curvature must be made of real numbers, got {curvature!r}") from None
+    size = np.abs(finite_array("curvature", np.where(np.isnan(given), 0, given))).max()
+    given = per_site("curvature", given, count, (3, 3))
+    if (np.abs(given - given.swapaxes(1, 2)) > TYPED * size).any():
+        raise ValueError("curvature must be symmetric")
+    trace = np.trace(given, axis1=1, axis2=2)
+    if (np.abs(trace) > TYPED * size).any():
+        raise ValueError(
+            "curvature must have zero trace (Laplace's equation), got "
+            f"{np.nanmax(np.abs(trace)):g}. An entry of NaN is left free."
+        )
+    given = given - np.nan_to_num(trace)[:, None, None] / 3 * np.eye(3)
+    symmetric = np.fmax(given, given.swapaxes(1, 2))  # an entry may be NaN on one side only
+    return symmetric[:, *np.triu_indices(3)]
+
+
+def _bounds(limits: Any) -> tuple[float, float]:
+    if limits is None:
+        return -np.inf, np.inf
+    values = finite_array("limits", limits).ravel().tolist()
+    if len(values) == 1:
+        values = [-values[0], values[0]]
+    if len(values) != 2 or values[0] >= values[1]:
+        raise ValueError(f"limits must be a positive voltage or (lowest, highest), got {limits!r}")
+    lowest, highest = values
+    return lowest, highest
+
+
+def _smallest(matrix: Array, target: Array, bounds: tuple[float, float]) -> Array:
+    """The x within `bounds` of least norm among those that bring matrix·x nearest to `target`."""
+    lowest, highest = bounds
+    count = matrix.shape[1]
+    if not matrix.any():
+        return np.zeros(count).clip(lowest, highest)
+    size = np.linalg.norm(matrix, 2)
+    free, *_ = np.linalg.lstsq(matrix / size, target / size, rcond=1e-9)
+    if lowest <= free.min() and free.max() <= highest:
+        return free
+    # Bounded-variable least squares (Stark and Parker, 1995). A slight penalty on the norm,
+    # which is Tikhonov's regularisation, picks the smallest of the solutions.
+    stacked = np.vstack([matrix / size / _PENALTY, np.eye(count)])
+
+    def nearest(aim: Array) -> Array:
+        wanted = np.append(aim / size / _PENALTY, np.zeros(count))
+        found = lsq_linear(stacked, wanted, bounds, method="bvls", tol=1e-14, max_iter=50 * count)
+        return found.x.clip(lowest, highest)
+
+    # Aiming beyond the target by what was missed takes the penalty's pull out again.
+    first = nearest(target)
+    second = nearest(2 * target - matrix @ first)
+    return min(first, second, key=lambda x: float(np.linalg.norm(matrix @ x - target)))

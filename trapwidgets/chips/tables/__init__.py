@@ -1,0 +1,1 @@
+"""Tables of sites, as people and spreadsheets save them."""

@@ -1,0 +1,1 @@
+"""Exploring: recipes, saved files, sweeps, the search, views and widgets."""

@@ -1,1 +1,0 @@
-"""Saved designs, sweep files, site tables and grids."""

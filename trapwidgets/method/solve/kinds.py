@@ -1,0 +1,20 @@
+"""The kinds of layout, each with its unknowns. A new kind is registered here."""
+
+from trapwidgets.chips.electrode_set import ElectrodeSet
+from trapwidgets.chips.given_electrodes import GivenElectrodes
+from trapwidgets.method.layouts.base import Layout
+from trapwidgets.method.layouts.finite import FiniteArray
+from trapwidgets.method.layouts.lattice import Lattice
+from trapwidgets.method.solve.basis import Basis
+from trapwidgets.method.solve.cell_patches import CellPatches
+from trapwidgets.method.solve.symmetric_patches import SymmetricPatches
+
+KINDS: dict[str, tuple[type[Layout], type[Basis]]] = {
+    Lattice.kind: (Lattice, CellPatches),
+    FiniteArray.kind: (FiniteArray, SymmetricPatches),
+    ElectrodeSet.kind: (ElectrodeSet, GivenElectrodes),
+}
+
+
+def basis_for(layout: Layout, resolution: object = None, patches: str | None = None) -> Basis:
+    return KINDS[layout.kind][1].over(layout, resolution, patches)

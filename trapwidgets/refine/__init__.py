@@ -1,1 +1,0 @@
-"""Designs from designs, from rings and from given electrodes."""
