@@ -258,7 +258,7 @@ def test_the_drive_is_chosen_by_the_usable_depth():
 def test_both_depths_are_told_where_they_differ():
     point = driven("high triangle", 52.3)
     assert re.search(r"usable depth 1.\d* meV, adiabatic depth 27[89] meV", repr(point))
-    assert "usable depth is about 1." in point._repr_html_() and "loading" in repr(point)
+    assert "The depth is about 1." in point._repr_html_() and "loading" in repr(point)
     assert "usable" not in repr(driven("ring", 283.1))
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from shapely import Geometry
 
 from trapwidgets.checks import Array, finite_array, positive
+from trapwidgets.chips.given_electrodes import GivenElectrodes
 from trapwidgets.chips.grids.accuracy import Accuracy, check_free, check_inside
 from trapwidgets.chips.grids.reading import is_grid, read_grid
 from trapwidgets.chips.grids.tabulated import ForeignField, GridField
@@ -20,6 +21,7 @@ from trapwidgets.method.fields.edges import outline_edges
 from trapwidgets.method.fields.patchwork import Patchwork
 from trapwidgets.method.layouts.base import Layout
 from trapwidgets.method.layouts.site import Site
+from trapwidgets.method.solve.kinds import KINDS
 from trapwidgets.wording import counted
 
 MAX_ELECTRODES = 20_000
@@ -217,6 +219,9 @@ class ElectrodeSet(Layout):
         sites = counted(len(self.sites), "site")
         electrodes = counted(len(self.given), "electrode")
         return f"ElectrodeSet({sites}, {electrodes}{cover}{self._unit_text})"
+
+
+KINDS[ElectrodeSet.kind] = (ElectrodeSet, GivenElectrodes)
 
 
 def _check_names(electrodes: Any) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 from shapely import Geometry
 
 from trapwidgets.checks import Array
-from trapwidgets.chips.electrode_set import ElectrodeSet
 from trapwidgets.geometry import joined
 from trapwidgets.method.curvature import Kind, kind_of, strength_of
 from trapwidgets.method.design import Design, Metal, strengths
 from trapwidgets.method.fields.base import Field
 from trapwidgets.method.fields.sums import superposed
+from trapwidgets.method.layouts.base import Layout
 from trapwidgets.method.solve.basis import Basis
 from trapwidgets.method.solve.demands import Probe
 from trapwidgets.method.traps.site_traps import site_traps
@@ -39,10 +39,10 @@ class _Wired:
 
 @dataclass(frozen=True)
 class GivenElectrodes(Basis):
-    layout: ElectrodeSet
+    layout: Any
 
     @classmethod
-    def over(cls, layout: ElectrodeSet, resolution: Any, shape: str | None) -> Self:
+    def over(cls, layout: Layout, resolution: Any, shape: str | None) -> Self:
         if shape is not None:
             raise ValueError("patches applies only to a Lattice, not to an ElectrodeSet")
         if resolution is not None:
@@ -52,7 +52,7 @@ class GivenElectrodes(Basis):
         return cls(layout)
 
     @classmethod
-    def restored(cls, layout: ElectrodeSet, pattern: Array, squares: Any) -> Self:
+    def restored(cls, layout: Layout, pattern: Array, squares: Any) -> Self:
         return cls(layout)
 
     @property

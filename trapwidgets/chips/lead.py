@@ -7,14 +7,14 @@ import shapely
 from shapely import Geometry, Polygon
 
 from trapwidgets.checks import Array, finite, positive
-from trapwidgets.chips.rules.apply import with_rule, without_rule
+from trapwidgets.chips.rules.apply import with_rule
 from trapwidgets.geometry import outermost, polygonal, polygons_in
 from trapwidgets.method.design import Design, checked_design, is_optimised, patches_of, signs_of
 from trapwidgets.method.layouts.finite import MASK_MARGIN, FiniteArray
 from trapwidgets.method.layouts.size import refuse_metres
-from trapwidgets.method.reports import recorded, restated
+from trapwidgets.method.reports import certified, recorded, restated
 from trapwidgets.method.solve.kinds import basis_for
-from trapwidgets.method.solve.optimize import best_design
+from trapwidgets.method.solve.optimum import best_design
 from trapwidgets.wording import counted
 
 _SMALL = 0.05  # of the largest piece of rf, by the areas of their convex hulls
@@ -62,7 +62,7 @@ def add_lead(
         refuse_metres("the lead's length", length, layout.sizes.min())
 
     # Placed on the optimum, it is the same whether the rule comes before it or after.
-    lead = _lead(without_rule(design), width, direction, length)
+    lead = _lead(certified(design), width, direction, length)
     wired = layout.with_sites(layout.sites, fixed_rf=layout.with_fixed_rf(lead))
     basis = basis_for(wired, *patches_of(design))
     optimum = best_design(wired, basis, design.constraints, [signs_of(design)])

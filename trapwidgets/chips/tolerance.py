@@ -13,6 +13,7 @@ from trapwidgets.checks import Array, not_negative, positive
 from trapwidgets.chips.influence import as_drawn, coarse_metal, influence
 from trapwidgets.chips.rules.loops import in_one_cell, surrounded
 from trapwidgets.geometry import polygons_in, tiled
+from trapwidgets.hooks import hook
 from trapwidgets.method.curvature import has_null
 from trapwidgets.method.design import Design, checked_design, strengths
 from trapwidgets.method.given.evaluate import evaluate
@@ -93,9 +94,7 @@ class Tolerance:
             width: the side of the square shown, in layout units; by default a few cells, or the
                 surroundings of the sites.
         """
-        from trapwidgets.explore.views.tolerance import plot_influence
-
-        return plot_influence(self.design, ax, quantity, width)
+        return hook("plot a tolerance")(self.design, ax, quantity, width)
 
     def worst_cases(self) -> list[tuple[str, str, str]]:
         """For each kind of error, as text: its name, the largest shift and the largest Δκ/κ."""
@@ -119,9 +118,7 @@ class Tolerance:
         return "\n".join(["The largest changes at any site, in layout units:", *lines, *self.notes])
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        from trapwidgets.explore.views.tolerance import tolerance_bundle
-
-        return tolerance_bundle(self.design, repr(self), self.worst_cases(), self.notes)
+        return hook("show a tolerance")(self.design, repr(self), self.worst_cases(), self.notes)
 
 
 def _sites(chosen: Array) -> str:

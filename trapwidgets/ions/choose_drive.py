@@ -16,7 +16,7 @@ from trapwidgets.ions.species import mass_and_charge, name_of
 from trapwidgets.method.curvature import has_null, principal_curvatures
 from trapwidgets.method.design import Design, checked_design, site_hessians
 from trapwidgets.method.layouts.site import Site
-from trapwidgets.method.solve.optimize import optimize
+from trapwidgets.method.solve.optimum import optimum_of
 from trapwidgets.method.traps.bias import clearing, most_barriers, site_limits
 from trapwidgets.progress import tick, working_on
 from trapwidgets.wording import quantity
@@ -256,7 +256,7 @@ class DriveSearch:
                     Site(site.position * [1, 1, factor], site.curvature) for site in layout.sites
                 ]
                 with suppress(ValueError):  # there is no such layout, or no optimum
-                    design = optimize(layout.changed(sites=tuple(sites)), progress=False)
+                    design = optimum_of(layout.changed(sites=tuple(sites)), progress=False)
                     height = f"{design.layout.sizes.min():.3g}"
                     text = f"the optimum for a height of {height} layout units at the lowest site"
                     yield Cure(text, height_factor=factor), replace(plain, design=design)

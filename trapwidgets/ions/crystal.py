@@ -12,6 +12,7 @@ from trapwidgets.cautions import caution
 from trapwidgets.cells import in_space, nearest_copies, reduced
 from trapwidgets.checks import Array, finite_array, whole
 from trapwidgets.errors import NoCrystal
+from trapwidgets.hooks import hook
 from trapwidgets.ions.bonds import (
     Bond,
     along_best_axes,
@@ -369,9 +370,7 @@ class Crystal:
 
         Bands are far narrower than the gaps between them, so each group has a scale of its own.
         """
-        from trapwidgets.explore.views.bands import plot_bands
-
-        return plot_bands(self._bands, self._need_lattice(), ax)
+        return hook("plot bands")(self._bands, self._need_lattice(), ax)
 
     def __repr__(self) -> str:
         ions = counted(len(self.positions), "ion")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from trapwidgets.cautions import caution
 from trapwidgets.checks import Array, finite, finite_array, is_switch, positive, whole, without_none
+from trapwidgets.hooks import hook
 from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.drive import Drive
 from trapwidgets.ions.equilibrium import Ions
@@ -284,9 +285,7 @@ class OperatingPoint(Traps):
         return operating_text(self)
 
     def _repr_html_(self, **_: Any) -> str:
-        from trapwidgets.explore.views.points import operating_table
-
-        return operating_table(self)
+        return hook("show an operating point")(self)
 
 
 def _checked_bias(bias: Any) -> float:

@@ -10,9 +10,8 @@ import numpy as np
 from shapely import Geometry
 
 from trapwidgets.checks import Array, finite, finite_array, one_of, prefixed
-from trapwidgets.chips.electrode_set import control_field
-from trapwidgets.chips.grids.tabulated import GridField
 from trapwidgets.geometry import named_areas
+from trapwidgets.hooks import hook
 from trapwidgets.ions.drive import Drive
 from trapwidgets.ions.uncertainty import check_frequencies, plus_minus
 from trapwidgets.method.design import Design
@@ -99,7 +98,7 @@ def fields_of(design: Design, electrodes: Mapping[str, Any]) -> dict[str, Field]
         if isinstance(item, SurfaceField) or any(item is known for known in own.values()):
             fields[name] = item
         else:
-            fields[name] = control_field(layout, name, item)
+            fields[name] = hook("take a foreign field")(layout, name, item)
         if not _repeats_as(layout, fields[name]):
             raise ValueError(
                 f"electrode {name!r} does not repeat as the layout does. Give it as a polygon."
@@ -246,7 +245,7 @@ def _known_within(fields: list[Field]) -> Array | None:
     """The box (2, 3) that all fields share. Only of polygons is it known out to infinity."""
     everywhere = np.array([np.full(3, -np.inf), np.full(3, np.inf)])
     boxes = [
-        field.bounds if isinstance(field, GridField) else everywhere
+        everywhere if field.bounds is None else field.bounds
         for field in fields
         if not isinstance(field, SurfaceField)
     ]

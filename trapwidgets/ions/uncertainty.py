@@ -8,10 +8,9 @@ import numpy as np
 
 from trapwidgets.cautions import caution
 from trapwidgets.checks import Array
-from trapwidgets.chips.grids.accuracy import GOOD_ENOUGH, MAX_UNCERTAINTY
-from trapwidgets.chips.grids.harmonics import CLEARLY
 from trapwidgets.method.curvature import has_null
 from trapwidgets.method.fields.base import hessians_of
+from trapwidgets.method.fields.uncertainty import CLEARLY, GOOD_ENOUGH, MAX_UNCERTAINTY
 from trapwidgets.method.traps.confinement import Confinement
 from trapwidgets.method.traps.static_confinement import StaticConfinement
 from trapwidgets.wording import percent

@@ -14,7 +14,7 @@ from trapwidgets.lessons.live import LiveFigure, Settings, Slider
 from trapwidgets.method.design import Design
 from trapwidgets.method.layouts.lattice import Lattice
 from trapwidgets.method.layouts.site import Site
-from trapwidgets.method.solve.optimize import optimize
+from trapwidgets.method.solve.optimum import optimum_of
 from trapwidgets.method.solve.outlines import Outliner
 
 _E_Z = 2  # the row of ∂Φ/∂z
@@ -65,7 +65,7 @@ class LinearProgram(LiveFigure):
 
     def _solve(self, height: float, resolution: int) -> Array:
         """Set the attributes, and return the patches' potentials."""
-        design = optimize(Lattice(np.eye(2), [Site((0.5, 0.5, height))]), resolution)
+        design = optimum_of(Lattice(np.eye(2), [Site((0.5, 0.5, height))]), resolution)
         solved = design.workings.metal
         assert isinstance(solved, Outliner) and design.pattern is not None
         self.rows = design.workings.basis.rows(solved.demands.probes)

@@ -16,13 +16,13 @@ from trapwidgets.method.fields.periodic import PeriodicField
 from trapwidgets.method.fields.waves import Waves
 from trapwidgets.method.given.rings import kappa_hat
 from trapwidgets.method.layouts.lattice import Lattice
-from trapwidgets.method.solve.optimize import optimize
+from trapwidgets.method.solve.optimum import optimum_of
 
 _RESOLUTION = 120
 
 
 def _optimum(height: float) -> Design:
-    return optimize(Lattice.preset("square", height), _RESOLUTION)
+    return optimum_of(Lattice.preset("square", height), _RESOLUTION)
 
 
 @cache

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, wraps
-from typing import Any, Literal, Protocol, TypeVar
+from typing import Any, ClassVar, Literal, Protocol, TypeVar
 
 import numpy as np
 from shapely import Geometry, Polygon
@@ -13,9 +13,10 @@ from trapwidgets.cautions import caution
 from trapwidgets.checks import Array, not_negative, read_only
 from trapwidgets.errors import NoPolygons
 from trapwidgets.geometry import polygons_in
+from trapwidgets.hooks import hook
 from trapwidgets.method.curvature import has_null, strength_of
 from trapwidgets.method.fields.base import Field
-from trapwidgets.method.given.gaps import Gaps
+from trapwidgets.method.gaps import Gaps
 from trapwidgets.method.layouts.base import Layout
 from trapwidgets.method.layouts.constraint import Constraint
 from trapwidgets.method.layouts.size import refuse_metres
@@ -119,17 +120,22 @@ class Suppression:
     minima: tuple[Trap, ...]
 
 
-@dataclass(frozen=True)
-class Rule:
-    """The design rule that a design meets.
+class Reshaping(Protocol):
+    """What was done to an optimum's outlines, and is done again when it is solved again."""
 
-    Attributes:
-        min_feature: no island, hole, neck or strip of rf or ground is narrower, in layout units.
-        cost: the fraction of κ given up against the certified optimum with the same constraints.
-    """
+    __dataclass_fields__: ClassVar[dict[str, Any]]  # its figures, which a saved design stores
 
-    min_feature: float
-    cost: float
+    @property
+    def min_feature(self) -> float: ...
+
+    @property
+    def cost(self) -> float: ...
+
+    def note(self, length_text: Callable[[float], str] = ...) -> str:
+        """What it did, and at what price. `length_text` writes a length in layout units."""
+
+    def applied_to(self, optimum: "Design", context: str = "") -> "Design":
+        """The same for another optimum; or `NoOptimum`, whose message begins with `context`."""
 
 
 @dataclass(frozen=True)
@@ -187,7 +193,7 @@ class Design:
     constraints: tuple[Constraint, ...] = ()
     notes: tuple[str, ...] = ()
     suppression: Suppression | None = None
-    rule: Rule | None = None
+    rule: Reshaping | None = None
     deepening: Deepening | None = None
     alternatives: tuple[Layout, ...] = ()
     radii: tuple[float, float] | None = None
@@ -232,9 +238,7 @@ class Design:
         return "\n".join([f"Design({self.layout!r}, kappa=[{kappa}]{gap})", *self.notes])
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        from trapwidgets.explore.views.summary import design_bundle
-
-        return design_bundle(self)
+        return hook("show a design")(self)
 
 
 def remembered(compute: Callable[[Design], T]) -> Callable[[Design], T]:

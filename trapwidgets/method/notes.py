@@ -1,6 +1,6 @@
 """The reports of the refinements, in sentences."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from trapwidgets.method.curvature import has_null
 from trapwidgets.method.design import (
     Deepening,
     Design,
-    Rule,
     Suppression,
     Trap,
     remembered,
@@ -27,17 +26,8 @@ def report_notes(design: Design) -> list[str]:
     if design.deepening:
         notes.append(_deepening_note(design.deepening))
     if design.rule:
-        notes.append(rule_note(design.rule))
+        notes.append(design.rule.note())
     return notes
-
-
-def rule_note(rule: Rule, length_text: Callable[[float], str] = "{:g}".format) -> str:
-    """The rule and its price. `length_text` writes a length that is in layout units."""
-    price = percent(rule.cost) + " of" if rule.cost else "no"
-    return (
-        f"No rf or ground is narrower than {length_text(rule.min_feature)}. That costs {price} κ "
-        "against the certified optimum; this design itself has no certificate."
-    )
 
 
 def _deepening_note(report: Deepening) -> str:

@@ -13,13 +13,17 @@ from trapwidgets.method.design import (
     Deepening,
     Design,
     Refinement,
-    Rule,
+    Reshaping,
     Suppression,
     Trap,
     made_by,
+    patches_of,
     remembered,
+    signs_of,
 )
 from trapwidgets.method.notes import report_notes
+from trapwidgets.method.solve.kinds import basis_for
+from trapwidgets.method.solve.optimum import best_design
 from trapwidgets.method.traps.depth import rf_wells, trap_depth
 from trapwidgets.method.traps.spurious import find_spurious
 
@@ -28,7 +32,7 @@ def restated(
     design: Design,
     source: Design,
     *,
-    rule: Rule | None = None,
+    rule: Reshaping | None = None,
     suppression: Suppression | None = None,
     deepening: Deepening | None = None,
     added_by: Refinement | None = None,
@@ -69,6 +73,15 @@ def restated(
     if has_lost_controls:
         kept.append("The control electrodes were made for the earlier rf metal, and are left out.")
     return replace(new, notes=(*kept, *report_notes(new)))
+
+
+def certified(design: Design) -> Design:
+    """The optimum from which a reshaped design was made; any other design as it is."""
+    if design.rule is None:
+        return design
+    basis = design.workings.basis or basis_for(design.layout, *patches_of(design))
+    optimum = best_design(design.layout, basis, design.constraints, [signs_of(design)])
+    return restated(optimum, design)
 
 
 def recorded(design: Design, source: Design, as_usual: bool, **step: Any) -> Design:

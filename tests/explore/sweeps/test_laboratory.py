@@ -125,7 +125,7 @@ def test_points_that_share_a_design_solve_and_search_it_once(monkeypatch):
             module, name, lambda *a, **k: (calls.append(name), original(*a, **k))[1]
         )
 
-    counted(steps, "optimize")
+    counted(steps, "optimum_of")
     counted(depth, "Wells")
     counted(confinement, "heating_levels")
     ions = ["9Be+", "25Mg+", "40Ca+"]
@@ -137,7 +137,7 @@ def test_points_that_share_a_design_solve_and_search_it_once(monkeypatch):
         height=[0.3, 0.4, 0.5],
         progress=False,
     )
-    assert sorted(calls) == ["Wells"] * 3 + ["heating_levels"] * 3 + ["optimize"] * 3
+    assert sorted(calls) == ["Wells"] * 3 + ["heating_levels"] * 3 + ["optimum_of"] * 3
 
 
 def test_the_workers_fit_into_the_memory(monkeypatch):

@@ -9,7 +9,7 @@ import shapely
 
 import trapwidgets as tw
 from trapwidgets.explore.recipes import steps
-from trapwidgets.method.layouts.fingerprint import fingerprint
+from trapwidgets.explore.recipes.fingerprint import fingerprint
 
 GRID = {"lattice": ["square", "honeycomb"], "height": [0.3, 0.5, -1], "progress": False}
 
@@ -87,13 +87,13 @@ class Square:
 def solved(monkeypatch):
     """The heights of the layouts that are solved."""
     heights = []
-    solve = steps.optimize
+    solve = steps.optimum_of
 
     def optimize(layout, **options):
         heights.append(layout.positions[0, 2])
         return solve(layout, **options)
 
-    monkeypatch.setattr(steps, "optimize", optimize)
+    monkeypatch.setattr(steps, "optimum_of", optimize)
     return heights
 
 

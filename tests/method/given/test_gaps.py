@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from shapely import box
 
 import trapwidgets as tw
-from trapwidgets.method.given.gaps import Gaps
+from trapwidgets.method.gaps import Gaps
 
 GAP = 10
 RAILS = [box(-3000, 85, 3000, 155), box(-3000, -155, 3000, -85)]

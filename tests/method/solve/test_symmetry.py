@@ -36,7 +36,7 @@ def with_site(layout, index, site):
 @contextmanager
 def all_patches_free():
     """The same patches, but each an unknown of its own, and all sites' conditions."""
-    with patch("trapwidgets.method.solve.optimize.kept_part", lambda *_: NONE):
+    with patch("trapwidgets.method.solve.optimum.kept_part", lambda *_: NONE):
         yield
 
 

@@ -5,15 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trapwidgets.cautions import caution
 from trapwidgets.checks import Array
 from trapwidgets.chips.grids.conductors import Conductors
 from trapwidgets.chips.grids.tabulated import GridField
-from trapwidgets.method.fields.base import Field, hessians_of
-
-# A less certain result gets a warning. `optimize` must tell its electrodes apart, and refuses them.
-GOOD_ENOUGH = 0.02
-MAX_UNCERTAINTY = 0.05  # a less certain result is refused
+from trapwidgets.method.fields.base import Field
+from trapwidgets.method.fields.uncertainty import GOOD_ENOUGH, MAX_UNCERTAINTY, curvature_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +23,7 @@ class Accuracy:
 
     @classmethod
     def of(cls, fields: Mapping[str, Field], sites: Array, length: float) -> "Accuracy":
-        """A slope counts as the curvature that builds it up over `length`."""
-        sizes = [_size(field, sites, length) for field in fields.values()]
+        sizes = [curvature_size(field, sites, length) for field in fields.values()]
         doubts = [np.linalg.norm(field.doubt(sites)) for field in fields.values()]
         return cls(fields, sites, np.nan_to_num(sizes), np.array(doubts))
 
@@ -53,27 +48,6 @@ class Accuracy:
                 f"at the sites the curvatures are uncertain by {self.error:.1%}, and the limit is "
                 f"{limit:.0%}: the grid of {name!r} {field.flaw(site)}"
             )
-
-
-def _size(field: Field, sites: Array, length: float) -> float:
-    gradients, hessians = field.expansion(sites)
-    return float(np.hypot(np.linalg.norm(hessians), np.linalg.norm(gradients) / length))
-
-
-def check_rf(field: Field, sites: Array, length: float) -> None:
-    """Refuse an rf field whose curvatures at the sites (M, 3) are too uncertain, or warn."""
-    errors = np.sqrt((hessians_of(field.errors(sites)) ** 2).sum(axis=(0, 2, 3)))
-    if not errors.any():
-        return
-    error = float(np.linalg.norm(errors))
-    share = error / max(_size(field, sites, length), error)
-    if share <= GOOD_ENOUGH:
-        return
-    finding = f"at the sites the rf curvatures are uncertain by {share:.1%}"
-    cause = f"the grid {field.flaw(sites[errors.argmax()])}"
-    if share > MAX_UNCERTAINTY:
-        raise ValueError(f"{finding}, and the limit is {MAX_UNCERTAINTY:.0%}: {cause}")
-    caution(f"{finding}: {cause}", stacklevel=3)
 
 
 def check_inside(name: str, grid: GridField, what: str, position: Array) -> None:

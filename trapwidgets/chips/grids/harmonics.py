@@ -17,8 +17,8 @@ import numpy as np
 
 from trapwidgets.checks import Array
 from trapwidgets.method.fields.base import UP_TO_SECOND, hessians_of, orders
+from trapwidgets.method.fields.uncertainty import CLEARLY
 
-CLEARLY = 3  # times an error: what is larger is no accident
 ORDERS = (4, 6, 8)
 _OCTANTS = 8
 _NODES_PER_TERM = 3

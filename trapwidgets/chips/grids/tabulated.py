@@ -1,6 +1,6 @@
 """Fields that come from elsewhere: grids from another solver, and users' own objects."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
@@ -9,7 +9,7 @@ from scipy.interpolate import NdBSpline, make_interp_spline
 
 from trapwidgets.checks import Array
 from trapwidgets.chips.grids.conductors import Conductors, continued, level_nodes
-from trapwidgets.chips.grids.harmonics import CLEARLY, Fit, best_fit, points_of
+from trapwidgets.chips.grids.harmonics import Fit, best_fit, points_of
 from trapwidgets.method.fields.base import (
     ERROR_SAMPLES,
     GRADIENT,
@@ -18,6 +18,7 @@ from trapwidgets.method.fields.base import (
     hessians_of,
     orders,
 )
+from trapwidgets.method.fields.uncertainty import CLEARLY
 from trapwidgets.wording import point_text
 
 NOT_HARMONIC = (
@@ -60,11 +61,15 @@ class GridField(Field):
         self.axes = tuple(axes)
         self.values = values
         self.deviations = deviations
-        self.bounds = np.array([axis[[0, -1]] for axis in axes]).T
+        self.bounds: Array = np.array([axis[[0, -1]] for axis in axes]).T
         self._level = level_nodes(values) if metal is None else None
         self.metal = np.isnan(values) | (self._level if metal is None else metal)
         self.conductors = (Conductors(self.axes, self.metal),) if self.metal.any() else ()
         self._fits: dict[bytes, Fit | None] = {}
+
+    @property
+    def family(self) -> Hashable:
+        return tuple(axis.tobytes() for axis in self.axes)
 
     @classmethod
     def summed(cls, terms: Sequence[tuple[float, "GridField"]]) -> "GridField":

@@ -13,7 +13,7 @@ from trapwidgets.chips.masks.drawing import Mask
 from trapwidgets.geometry import joined, polygonal, polygons_in
 from trapwidgets.method.curvature import Kind, is_linear, kind_of
 from trapwidgets.method.design import Design
-from trapwidgets.method.given.gaps import Gaps
+from trapwidgets.method.gaps import Gaps
 from trapwidgets.method.layouts.base import MAX_SITES, Layout
 from trapwidgets.method.layouts.finite import FiniteArray
 from trapwidgets.method.layouts.site import Site

@@ -11,25 +11,21 @@ from trapwidgets.cells import nearest_distance
 from trapwidgets.checks import not_negative
 from trapwidgets.chips.rules.discs import Removal, loop_count, movable, obeys_rule
 from trapwidgets.chips.rules.reshape import Reshaper
-from trapwidgets.errors import NoPolygons
+from trapwidgets.errors import NoOptimum, NoPolygons
 from trapwidgets.geometry import polygons_in
 from trapwidgets.method.design import (
     Design,
     GivenMetal,
-    Rule,
     Workings,
     checked_design,
     is_optimised,
-    patches_of,
-    signs_of,
 )
 from trapwidgets.method.given.evaluate import evaluate
 from trapwidgets.method.layouts.base import Layout
 from trapwidgets.method.layouts.size import refuse_metres
-from trapwidgets.method.reports import cost_between, restated
+from trapwidgets.method.reports import certified, cost_between, restated
 from trapwidgets.method.solve.invariance import SITE_ROWS, kept_part
-from trapwidgets.method.solve.kinds import basis_for
-from trapwidgets.method.solve.optimize import MAX_SITE_ROWS, best_design
+from trapwidgets.method.solve.optimum import MAX_SITE_ROWS
 from trapwidgets.method.solve.outlines import NULL_TOLERANCE
 from trapwidgets.method.symmetry import NONE, Symmetry
 from trapwidgets.progress import working_on
@@ -54,8 +50,34 @@ _BOLDER = 1.4  # times a rule that was met
 _MUCH_LOOSER = 0.75  # times the last rule, if there was none
 
 
+@dataclass(frozen=True)
+class Rule:
+    """The design rule that a design meets.
+
+    Attributes:
+        min_feature: no island, hole, neck or strip of rf or ground is narrower, in layout units.
+        cost: the fraction of κ given up against the certified optimum with the same constraints.
+    """
+
+    min_feature: float
+    cost: float
+
+    def note(self, length_text: Callable[[float], str] = "{:g}".format) -> str:
+        price = percent(self.cost) + " of" if self.cost else "no"
+        return (
+            f"No rf or ground is narrower than {length_text(self.min_feature)}. That costs {price} "
+            "κ against the certified optimum; this design itself has no certificate."
+        )
+
+    def applied_to(self, optimum: Design, context: str = "") -> Design:
+        try:
+            return with_rule(optimum, self.min_feature)
+        except UnmetRule as error:
+            raise replace(error, context=context) from None
+
+
 @dataclass(eq=False)
-class UnmetRule(ValueError):
+class UnmetRule(NoOptimum):
     """A rule that cannot be met, and a `looser` one with its `cost`; None if that fails too."""
 
     width: float
@@ -111,7 +133,7 @@ def with_rule(design: Design, min_feature: float, progress: bool | None = False)
             "min_feature applies only to an optimum, not to given electrodes or rings: "
             "use optimize(design.layout, min_feature=...)"
         )
-    optimum = without_rule(design)
+    optimum = certified(design)
     if not width:
         return optimum
     with working_on("design rule", show=progress):
@@ -122,15 +144,6 @@ def with_rule(design: Design, min_feature: float, progress: bool | None = False)
         else:
             raise _what_can_be_met(reshaper, width)
     return restated(ruled, optimum, rule=Rule(width, cost_between(optimum, ruled)))
-
-
-def without_rule(design: Design) -> Design:
-    """The certified optimum from which a design with a rule was made; any other as it is."""
-    if design.rule is None:
-        return design
-    basis = design.workings.basis or basis_for(design.layout, *patches_of(design))
-    optimum = best_design(design.layout, basis, design.constraints, [signs_of(design)])
-    return restated(optimum, design)
 
 
 def _symmetries(optimum: Design) -> list[Symmetry]:

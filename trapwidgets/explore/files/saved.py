@@ -14,6 +14,7 @@ from trapwidgets.atomic import PathLike, replacing
 from trapwidgets.cautions import collecting
 from trapwidgets.checks import finite, finite_array, not_negative, one_of, positive, prefixed, whole
 from trapwidgets.chips.grids.tabulated import GridField
+from trapwidgets.chips.rules.apply import Rule
 from trapwidgets.errors import NoPolygons
 from trapwidgets.explore.files.archive import read_document, read_header, write_archive
 from trapwidgets.explore.files.migrations import VERSION, migrated
@@ -33,14 +34,13 @@ from trapwidgets.method.design import (
     Design,
     GivenMetal,
     Refinement,
-    Rule,
     Suppression,
     Trap,
     Workings,
     checked_gap,
     made_by,
 )
-from trapwidgets.method.given.gaps import Gaps
+from trapwidgets.method.gaps import Gaps
 from trapwidgets.method.layouts.base import MAX_SITES, Layout
 from trapwidgets.method.layouts.constraint import Constraint
 from trapwidgets.method.layouts.site import Site

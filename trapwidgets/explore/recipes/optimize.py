@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from trapwidgets.chips.rules.apply import checked_rule
 from trapwidgets.explore.recipes.own import Own
 from trapwidgets.explore.recipes.recipe import Recipe
 from trapwidgets.explore.recipes.steps import made
@@ -12,7 +11,7 @@ from trapwidgets.method.design import Design
 from trapwidgets.method.layouts.base import Layout, checked_layout
 from trapwidgets.method.layouts.constraint import Constraint
 from trapwidgets.method.shapes.search import check_shapeable
-from trapwidgets.method.solve.optimize import checked_constraints
+from trapwidgets.method.solve.optimum import checked_constraints
 
 
 def optimize(
@@ -63,6 +62,8 @@ def optimize(
     recipe = replace(recipe, resolution=recipe.parameters["resolution"].taken(resolution))
     # What a later step would refuse is refused before the first.
     if min_feature is not None:
+        from trapwidgets.chips.rules.apply import checked_rule
+
         checked_rule(layout, min_feature)
     if recipe.is_on("shapes"):
         check_shapeable(layout)

@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 from trapwidgets.cells import nearest_distance
+from trapwidgets.explore.recipes.fingerprint import fingerprint
 from trapwidgets.explore.recipes.listing import layout_code
 from trapwidgets.explore.recipes.parameters import Parameter, declared_in
 from trapwidgets.explore.recipes.sliders import Arrangement, Preset, Source
 from trapwidgets.method.layouts.base import Layout
-from trapwidgets.method.layouts.fingerprint import fingerprint
 from trapwidgets.method.layouts.finite import ARRANGEMENTS, FiniteArray, has_default_metal
 from trapwidgets.method.layouts.lattice import Lattice
 from trapwidgets.method.layouts.presets import PRESETS, shape_of, trap_shape

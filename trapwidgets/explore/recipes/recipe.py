@@ -35,7 +35,7 @@ from trapwidgets.method.layouts.lattice import Lattice
 from trapwidgets.method.layouts.size import MICROMETRE
 from trapwidgets.method.shapes.search import DEFAULT_MIN_RATIO, checked_ratio
 from trapwidgets.method.solve.cell_patches import DEFAULT_RESOLUTION
-from trapwidgets.method.solve.optimize import MAX_FREE_SIGNS
+from trapwidgets.method.solve.optimum import MAX_FREE_SIGNS
 from trapwidgets.wording import rounded
 
 IONS = ("9Be+", "24Mg+", "25Mg+", "40Ca+", "43Ca+", "88Sr+", "137Ba+", "138Ba+", "171Yb+", "174Yb+")

@@ -1,4 +1,7 @@
-"""Running a recipe, and printing it. Each step does both, so that they cannot drift apart."""
+"""Running a recipe, and printing it. Each step does both, so that they cannot drift apart.
+
+The chips' wing is loaded only by the steps that need it.
+"""
 
 import threading
 from collections.abc import Callable, Hashable
@@ -8,8 +11,6 @@ from typing import Any, Self, TypeVar
 
 from cachetools import LRUCache
 
-from trapwidgets.chips.lead import add_lead
-from trapwidgets.chips.rules.apply import UnmetRule, with_rule
 from trapwidgets.errors import NoOptimum
 from trapwidgets.explore.recipes.listing import Expression, call_code, with_imports
 from trapwidgets.explore.recipes.recall import prints_itself
@@ -18,7 +19,7 @@ from trapwidgets.method.design import Design, is_optimised, made_by
 from trapwidgets.method.layouts.base import Layout
 from trapwidgets.method.shapes.search import with_free_shapes
 from trapwidgets.method.solve.kinds import KINDS, basis_for
-from trapwidgets.method.solve.optimize import best_design, check_sites, optimize, sign_choices
+from trapwidgets.method.solve.optimum import best_design, check_sites, optimum_of, sign_choices
 from trapwidgets.method.suppression.suppress import suppressed
 from trapwidgets.progress import working_on
 from trapwidgets.wording import counted, percent
@@ -95,8 +96,8 @@ class Failure:
 
     def worded(self, length_text: Callable[[float], str]) -> str:
         outcome = _STEPS[self.step].outcome
-        if isinstance(self.error, UnmetRule):
-            return f"{outcome}: {self.error.worded(length_text)}"
+        if worded := getattr(self.error, "worded", None):  # one that names lengths
+            return f"{outcome}: {worded(length_text)}"
         return f"{outcome}: {self.error}"
 
 
@@ -149,7 +150,7 @@ class _Alternative(_Step):
         if recipe.alternative > len(before.alternatives):
             raise ValueError(f"the search found {counted(len(before.alternatives), 'other')} here.")
         layout = before.alternatives[recipe.alternative - 1]
-        design = optimize(
+        design = optimum_of(
             layout, **_patches(recipe), constraints=before.constraints, progress=False
         )
         return design, "These are other shapes that the search found, with less κ than its best."
@@ -162,6 +163,8 @@ class _Lead(_Step):
     outcome = "There is no rf lead"
 
     def run(self, before: Design, recipe: Recipe, progress: bool | None) -> tuple[Design, str]:
+        from trapwidgets.chips.lead import add_lead
+
         if before.layout.cell is not None:
             raise ValueError("a lattice has no edge to lead to. Make a chip of it first.")
         return add_lead(before, recipe.lead, recipe.lead_azimuth), ""
@@ -174,6 +177,8 @@ class _Rule(_Step):
     outcome = "The minimum feature size is not met"
 
     def run(self, before: Design, recipe: Recipe, progress: bool | None) -> tuple[Design, str]:
+        from trapwidgets.chips.rules.apply import with_rule
+
         return with_rule(before, recipe.min_feature, progress), ""
 
     def printed(self, script: Script, recipe: Recipe) -> Script:
@@ -232,7 +237,7 @@ def made(recipe: Recipe, memory: Memory | None = None, progress: bool | None = F
     def first() -> Made:
         if making.given and making.is_given:
             return Made(making.given, making)
-        optimum = optimize(
+        optimum = optimum_of(
             making.layout,
             **_patches(making),
             constraints=making.constraints,

@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from trapwidgets.explore.files.journal import Rows, point_key
 from trapwidgets.explore.recipes.driving import point_of
+from trapwidgets.explore.recipes.fingerprint import fingerprint
 from trapwidgets.explore.recipes.own import Own
 from trapwidgets.explore.recipes.parameters import tidy
 from trapwidgets.explore.recipes.recipe import DRIVE, MASK_LENGTHS, Recipe
@@ -22,7 +23,6 @@ from trapwidgets.explore.recipes.steps import Memory, made
 from trapwidgets.explore.sweeps.content import content_of
 from trapwidgets.explore.sweeps.laboratory import drive_columns, drive_rows, is_fixed
 from trapwidgets.method.layouts.base import Layout, checked_layout
-from trapwidgets.method.layouts.fingerprint import fingerprint
 from trapwidgets.method.traps.depth import site_depths
 from trapwidgets.method.traps.spurious import find_spurious
 

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from trapwidgets.checks import not_negative
-from trapwidgets.chips.rules.apply import UnmetRule, with_rule, without_rule
 from trapwidgets.errors import NoDepth, NoOptimum, NoPolygons
 from trapwidgets.method.curvature import is_linear
 from trapwidgets.method.deepening.dome import highest_dome
 from trapwidgets.method.design import Design, checked_design, is_optimised, signs_of
 from trapwidgets.method.reports import (
+    certified,
     compounded,
     cost_between,
     deepening_of,
@@ -16,7 +16,7 @@ from trapwidgets.method.reports import (
     recorded,
     restated,
 )
-from trapwidgets.method.solve.optimize import best_design
+from trapwidgets.method.solve.optimum import best_design
 from trapwidgets.progress import working_on
 
 _SHARES = 0.98, 0.8, 0.5  # of `max_cost`, which are aimed at until one gives a design
@@ -61,7 +61,7 @@ def _within_cost(design: Design, max_cost: float) -> Design | None:
     """A design with a higher dome that has polygons and a depth, or None."""
     if max_cost == 0:
         return None
-    optimum = without_rule(design)
+    optimum = certified(design)
     for share in _SHARES:
         try:
             pins = highest_dome(optimum, (1 - share * max_cost) * abs(optimum.scale))
@@ -71,11 +71,11 @@ def _within_cost(design: Design, max_cost: float) -> Design | None:
             basis = optimum.workings.basis
             deeper = best_design(design.layout, basis, constraints, [signs_of(design)])
             if design.rule:
-                deeper = with_rule(deeper, design.rule.min_feature)
+                deeper = design.rule.applied_to(deeper)
             # Either of these may fail, and both are kept for later.
             deeper.workings.metal.exact()
             least_depth(deeper)
-        except (NoOptimum, UnmetRule, NoPolygons, NoDepth):  # less may do
+        except (NoOptimum, NoPolygons, NoDepth):  # less may do
             continue
         if cost_between(design, deeper) <= max_cost:
             return deeper

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from trapwidgets.checks import Array, finite_array
-from trapwidgets.chips.grids.conductors import Conductors
 
 MAX_ORDER = 5
 ERROR_SAMPLES = 9
@@ -48,6 +48,16 @@ def hessians_of(derivatives: Array) -> Array:
     return derivatives[..., -len(HESSIAN) :][..., SYMMETRIC]
 
 
+class Obstacle(Protocol):
+    """Metal within the space in which a field is defined."""
+
+    def share(self, points: Array) -> Array:
+        """For points (P, 3): 0 where they are surely free, and 1 well within the metal."""
+
+    def lowest(self, levels: Callable[[Array], Array]) -> Array:
+        """The points (K, 3) of its surface at which an energy is lowest."""
+
+
 class Field(ABC):
     """The rf potential Φ in units of U_rf, at points `r` of shape (..., 3) in layout units.
 
@@ -55,11 +65,22 @@ class Field(ABC):
     public. The other members serve the package.
     """
 
-    conductors: tuple[Conductors, ...] = ()  # metal within the space in which it is defined
+    conductors: tuple[Obstacle, ...] = ()
+    bounds: Array | None = None  # a box (2, 3) outside of which it is unknown
 
     @abstractmethod
     def at(self, points: Array, names: Sequence[str]) -> Array:
         """The named derivatives at points (P, 3), shape (P, len(names)); nothing is checked."""
+
+    @property
+    def family(self) -> Hashable:
+        """What fields must share to be `summed` into one; None if this one cannot be."""
+        return None
+
+    @classmethod
+    def summed(cls, terms: Sequence[tuple[float, Any]]) -> Field:
+        """One field for several of a `family`, each times its weight."""
+        raise NotImplementedError
 
     def check(self, points: Array) -> None:  # noqa: B027
         """Refuse points (P, 3) at which the field is not defined."""

@@ -41,6 +41,13 @@ class Edges:
             np.concatenate([part.weight for part in parts]),
         )
 
+    @classmethod
+    def summed(cls, terms: Sequence[tuple[float, "Edges"]]) -> "Edges":
+        """Those of several electrodes, each times its weight, without the edges that cancel."""
+        parts = [cls(edges.start, edges.end, weight * edges.weight) for weight, edges in terms]
+        merged = cls.joined(parts).merged()
+        return merged[merged.weight != 0]
+
     def images(self, symmetry: Symmetry) -> list["Edges"]:
         """The edges of the same metal as each member of a group moves it."""
         starts = symmetry.images(self.start)

@@ -1,7 +1,7 @@
 """The field of electrodes that repeat on a lattice."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement, product
@@ -115,6 +115,16 @@ class PeriodicField(SurfaceField):
         # Below this height the series would be too long.
         self._low = min(0.02 * np.sqrt(cell_area(cell)), (cover or np.inf) / 4)
         self._series = _Ladder(cell, source)
+
+    @property
+    def family(self) -> Hashable:
+        return (self.cell.tobytes(), self.cover) if isinstance(self.source, Outlines) else None
+
+    @classmethod
+    def summed(cls, terms: Sequence[tuple[float, "PeriodicField"]]) -> "PeriodicField":
+        _, first = terms[0]
+        edges = Edges.summed([(weight, field.source.edges) for weight, field in terms])
+        return cls(first.cell, Outlines(edges), first.leading, first.cover)
 
     @cached_property
     def quick(self) -> "PeriodicField":

@@ -1,6 +1,6 @@
 """Finite electrodes in a grounded plane: Φ is their solid angle over 2π."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -143,6 +143,15 @@ class PlanarField(SurfaceField):
         self.cover = cover
         self._accuracy = EXACT
         self._images: CoverImages | None = None
+
+    @property
+    def family(self) -> Hashable:
+        return "plane", self.cover
+
+    @classmethod
+    def summed(cls, terms: Sequence[tuple[float, "PlanarField"]]) -> "PlanarField":
+        _, first = terms[0]
+        return cls(Edges.summed([(weight, field.edges) for weight, field in terms]), first.cover)
 
     @cached_property
     def _tree(self) -> Cluster:

@@ -7,11 +7,7 @@ from typing import Any
 import numpy as np
 
 from trapwidgets.checks import Array
-from trapwidgets.chips.grids.tabulated import GridField
 from trapwidgets.method.fields.base import Field
-from trapwidgets.method.fields.edges import Edges
-from trapwidgets.method.fields.periodic import Outlines, PeriodicField
-from trapwidgets.method.fields.planar import PlanarField
 
 
 class SumField(Field):
@@ -64,37 +60,11 @@ def superposed(weighted: Iterable[tuple[float, Field]]) -> Field:
     groups: dict[Hashable, list[tuple[float, Any]]] = {}
     terms = []
     for weight, field in weighted:
-        if (kind := _kind(field)) is not None:
-            groups.setdefault(kind, []).append((weight, field))
+        if field.family is not None:
+            groups.setdefault(field.family, []).append((weight, field))
         elif weight:
             terms.append((weight, field))
-    parts = [_joined(alike) for alike in groups.values()]
+    parts = [alike[0][1].summed(alike) for alike in groups.values()]
     if len(parts) == 1 and not terms:
         return parts[0]
     return SumField([*terms, *((1.0, part) for part in parts)])
-
-
-def _kind(field: Field) -> Hashable:
-    """What fields must share to be joined into one; None if this one cannot be."""
-    if isinstance(field, GridField):
-        return tuple(axis.tobytes() for axis in field.axes)
-    if isinstance(field, PlanarField):
-        return "plane", field.cover
-    if isinstance(field, PeriodicField) and isinstance(field.source, Outlines):
-        return field.cell.tobytes(), field.cover
-    return None
-
-
-def _joined(alike: list[tuple[float, Any]]) -> Field:
-    _, first = alike[0]
-    if isinstance(first, GridField):
-        return GridField.summed(alike)
-    parts = []
-    for weight, field in alike:
-        own = field.edges if isinstance(field, PlanarField) else field.source.edges
-        parts.append(Edges(own.start, own.end, weight * own.weight))
-    edges = Edges.joined(parts).merged()
-    edges = edges[edges.weight != 0]
-    if isinstance(first, PlanarField):
-        return PlanarField(edges, first.cover)
-    return PeriodicField(first.cell, Outlines(edges), first.leading, first.cover)

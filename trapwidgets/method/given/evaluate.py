@@ -9,12 +9,12 @@ import shapely
 from shapely import Geometry
 
 from trapwidgets.checks import Array, finite, one_of
-from trapwidgets.chips.grids.accuracy import check_rf
 from trapwidgets.geometry import checked_area, joined, polygonal, wrapped
 from trapwidgets.method.curvature import Kind, kind_of
 from trapwidgets.method.design import Design, GivenMetal, Workings, strengths
 from trapwidgets.method.fields.base import Field
-from trapwidgets.method.given.gaps import WIDEST_GAP, Gaps
+from trapwidgets.method.fields.uncertainty import check_rf
+from trapwidgets.method.gaps import WIDEST_GAP, Gaps
 from trapwidgets.method.layouts.base import Layout, checked_layout
 from trapwidgets.method.layouts.site import Site
 from trapwidgets.method.solve.kinds import basis_for

@@ -21,7 +21,7 @@ from trapwidgets.method.shapes.families import (
 )
 from trapwidgets.method.solve.invariance import kept_part, symmetry_of
 from trapwidgets.method.solve.kinds import KINDS
-from trapwidgets.method.solve.optimize import optimize
+from trapwidgets.method.solve.optimum import optimum_of
 from trapwidgets.progress import tick, working_on
 
 DEFAULT_MIN_RATIO = 0.5
@@ -73,7 +73,7 @@ def with_free_shapes(given: Design, min_ratio: float, progress: bool | None = Fa
             with suppress(NoOptimum):  # coarse patches met the demands only just
                 shaped = with_curvatures(layout, curvatures)
                 designs.append(
-                    optimize(
+                    optimum_of(
                         shaped, *patches_of(given), constraints=given.constraints, progress=False
                     )
                 )

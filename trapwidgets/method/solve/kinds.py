@@ -1,7 +1,5 @@
-"""The kinds of layout, each with its unknowns. A new kind is registered here."""
+"""The kinds of layout, each with its unknowns. A kind from another wing registers itself."""
 
-from trapwidgets.chips.electrode_set import ElectrodeSet
-from trapwidgets.chips.given_electrodes import GivenElectrodes
 from trapwidgets.method.layouts.base import Layout
 from trapwidgets.method.layouts.finite import FiniteArray
 from trapwidgets.method.layouts.lattice import Lattice
@@ -12,7 +10,6 @@ from trapwidgets.method.solve.symmetric_patches import SymmetricPatches
 KINDS: dict[str, tuple[type[Layout], type[Basis]]] = {
     Lattice.kind: (Lattice, CellPatches),
     FiniteArray.kind: (FiniteArray, SymmetricPatches),
-    ElectrodeSet.kind: (ElectrodeSet, GivenElectrodes),
 }
 
 

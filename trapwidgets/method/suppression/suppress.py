@@ -7,14 +7,20 @@ import numpy as np
 
 from trapwidgets.cautions import caution
 from trapwidgets.checks import positive
-from trapwidgets.chips.rules.apply import UnmetRule, with_rule, without_rule
 from trapwidgets.errors import NoOptimum
 from trapwidgets.method.design import Design, Trap, checked_design, is_optimised, signs_of
 from trapwidgets.method.layouts.constraint import Constraint
 from trapwidgets.method.notes import suppression_notes
-from trapwidgets.method.reports import compounded, cost_between, recorded, restated, suppression_of
+from trapwidgets.method.reports import (
+    certified,
+    compounded,
+    cost_between,
+    recorded,
+    restated,
+    suppression_of,
+)
 from trapwidgets.method.solve.basis import Basis
-from trapwidgets.method.solve.optimize import best_design, optimize
+from trapwidgets.method.solve.optimum import best_design, optimum_of
 from trapwidgets.method.suppression.guard_lines import Line, lines_through
 from trapwidgets.method.traps.spurious import find_spurious
 from trapwidgets.progress import tick, working_on
@@ -69,7 +75,7 @@ def suppressed(
     if not 0 < positive("max_cost", max_cost) <= 1:
         raise ValueError(f"max_cost must be a fraction between 0 and 1, got {max_cost:g}")
     is_given = not is_optimised(checked_design(design))
-    start = restated(optimize(design.layout), design) if is_given else design
+    start = restated(optimum_of(design.layout), design) if is_given else design
     best = _without_spurious(start, margin, bool(minima), max_cost)
     if minima == "auto" and find_spurious(best):
         with_dimples = _without_spurious(start, margin, False, max_cost)
@@ -89,16 +95,13 @@ def suppressed(
 
 def _without_spurious(start: Design, margin: float, minima: bool, max_cost: float) -> Design:
     """The design with the fewest traps that was found, with the rule of `start`; or `start`."""
-    optimum = without_rule(start)
+    optimum = certified(start)
     best = _Search(optimum, margin, minima, least_scale=(1 - max_cost) * abs(start.scale)).run()
     if best is optimum:
         return start
     if start.rule is None:
         return best
-    try:
-        return with_rule(best, start.rule.min_feature)
-    except UnmetRule as error:
-        raise replace(error, context="without its spurious traps: ") from None
+    return start.rule.applied_to(best, context="without its spurious traps: ")
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,6 @@ from trapwidgets.explore.widgets.parts.viewer import Viewer
 from trapwidgets.explore.widgets.state.designer import Designer
 from trapwidgets.explore.widgets.state.stages import Result
 from trapwidgets.ions.operating_point import OperatingPoint
-from trapwidgets.method.notes import rule_note
 from trapwidgets.wording import quantity
 
 _OLD = '<p class="tw-old-note">The picture and the figures are those of an earlier setting.</p>'
@@ -107,8 +106,8 @@ def remarks_html(shown: Result) -> str:
     length_text = request.recipe.column("gap").amount
     design = shown.design
     notes = [note for note in design.notes if note != shown.warning]
-    if design.rule and rule_note(design.rule) in notes:
-        notes[notes.index(rule_note(design.rule))] = rule_note(design.rule, length_text)
+    if design.rule and design.rule.note() in notes:
+        notes[notes.index(design.rule.note())] = design.rule.note(length_text)
     remarks = [
         request.about * request.recipe.is_given,
         *shown.made.remarks,

@@ -5,11 +5,11 @@ from pathlib import Path
 from trapwidgets.cautions import caution
 from trapwidgets.chips.masks.export import export
 from trapwidgets.explore.files.saved import save
+from trapwidgets.explore.recipes.fingerprint import fingerprint
 from trapwidgets.explore.recipes.recipe import DRIVE
 from trapwidgets.explore.recipes.sliders import Preset
 from trapwidgets.explore.widgets.panels.page import page_of
 from trapwidgets.explore.widgets.state.stages import Result
-from trapwidgets.method.layouts.fingerprint import fingerprint
 from trapwidgets.wording import counted
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import shapely
 
-from trapwidgets.chips.grids.tabulated import GridField
 from trapwidgets.method.fields.base import GRADIENT, HESSIAN, Field
 from trapwidgets.method.layouts.base import Layout
 
@@ -25,7 +24,7 @@ def fingerprint(layout: Layout, more: str = "") -> str:
             return dict(value)
         if isinstance(value, shapely.Geometry):
             return _digest(shapely.to_wkb(value, byte_order=1))
-        if isinstance(value, GridField):
+        if getattr(value, "axes", None) is not None:  # a grid
             return [*value.axes, value.values]
         if isinstance(value, Field):
             points = layout.positions

@@ -12,7 +12,7 @@ from trapwidgets.checks import Array, one_of
 from trapwidgets.errors import NoOptimum
 from trapwidgets.method.curvature import site_kappa, strength_of
 from trapwidgets.method.design import Design, Workings
-from trapwidgets.method.layouts.base import Layout, checked_layout
+from trapwidgets.method.layouts.base import Layout
 from trapwidgets.method.layouts.constraint import Constraint
 from trapwidgets.method.layouts.size import refuse_metres
 from trapwidgets.method.solve.basis import MAX_ENTRIES, MAX_PATCHES, Basis
@@ -33,20 +33,16 @@ MAX_CONSTRAINTS = 1_000
 _TIE = 1e-7  # optima this close differ only by rounding
 
 
-def optimize(
+def optimum_of(
     layout: Layout,
     resolution: int | tuple[int, int] | None = None,
     patches: str | None = None,
     *,
     constraints: Iterable[Constraint] = (),
     signs: str = "given",
-    reserved: Any = None,
     progress: bool | None = None,
 ) -> Design:
-    """The optimum of `trapwidgets.optimize`, which has a design rule besides."""
-    layout = checked_layout(layout)
-    if reserved is not None:
-        layout = layout.with_reserved(reserved)
+    """The paper's optimum: lay the patches, and solve. The arguments are those of `optimize`."""
     listed = checked_constraints(layout, constraints)
     free = one_of("signs", signs, ("given", "best")) == "best"
     if free and len(layout.sites) > MAX_FREE_SIGNS:
