@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from trapwidgets.checks import Array
 from trapwidgets.explore.views import style
 from trapwidgets.lessons.live import LiveFigure, Settings, Slider
+from trapwidgets.method import textbook
 from trapwidgets.method.design import Design
 from trapwidgets.method.layouts.lattice import Lattice
 from trapwidgets.method.layouts.site import Site
 from trapwidgets.method.solve.optimum import optimum_of
-from trapwidgets.method.solve.outlines import Outliner
 
 _E_Z = 2  # the row of ∂Φ/∂z
 _MOST_DETUNING = 0.3
@@ -29,7 +29,7 @@ class LinearProgram(LiveFigure):
     the dual's weight for E_z.
 
     Attributes:
-        design: the optimum, with its site in the middle of the cell.
+        design: the same optimum from `optimize`, with its site in the middle of the cell.
         rows: A, shape (8, N), for the derivatives x, y, z, xx, xy, xz, yy and yz.
         demand: b, shape (8,), so that A·θ = C·b.
         dual: the optimal y, shape (8,), with y·b = 1.
@@ -52,7 +52,7 @@ class LinearProgram(LiveFigure):
     def _draw(self, figure: Figure, settings: Settings) -> str:
         detune = settings["detune"]
         pattern = self._solve(settings["height"], settings["resolution"])
-        is_unrailed = (pattern > 0) & (pattern < 1)
+        is_unrailed = pattern.round(9) % 1 != 0
 
         patches, signs, bounds = figure.subplots(1, 3, width_ratios=(1, 1, 1.2))
         _plot_patches(patches, pattern, is_unrailed)
@@ -65,14 +65,13 @@ class LinearProgram(LiveFigure):
 
     def _solve(self, height: float, resolution: int) -> Array:
         """Set the attributes, and return the patches' potentials."""
-        design = optimum_of(Lattice(np.eye(2), [Site((0.5, 0.5, height))]), resolution)
-        solved = design.workings.metal
-        assert isinstance(solved, Outliner) and design.pattern is not None
-        self.rows = design.workings.basis.rows(solved.demands.probes)
-        self.demand = solved.demands.demand[:, 0]
-        self.dual = solved.dual @ solved.transform
-        self.design = design
-        return design.pattern
+        lattice = Lattice(np.eye(2), [Site((0.5, 0.5, height))])
+        solution = textbook.solve(np.eye(2), lattice.positions, lattice.curvatures, resolution)
+        self.rows = solution.rows
+        self.demand = solution.demand
+        self.dual = solution.dual
+        self.design = optimum_of(lattice, resolution)
+        return solution.pattern.reshape(resolution, resolution)
 
     def _switching(self, detune: float) -> Array:
         """y·A for each patch."""
