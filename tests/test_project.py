@@ -10,7 +10,8 @@ import yaml
 import trapwidgets as tw
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = (ROOT / "README.md").read_text("utf-8")
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -22,7 +23,7 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         exec(compile(example, page.name, "exec"), names)
     for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / link).exists(), link
-    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
+    assert page.name == "README.md" or page.relative_to(ROOT).as_posix() in README
     if page.name == "README.md":  # it ends with a mask whose ions hold
         point = names["point"]
         assert point.holds.tolist() == [True] * 7 and point.design.pattern is None

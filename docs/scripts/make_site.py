@@ -164,11 +164,10 @@ def build(site, names=tuple(storing.NAMES)):
     for folder in "notebooks", "docs":
         shutil.copytree(ROOT / folder, site / folder, ignore=hidden, dirs_exist_ok=True)
     (site / "tests/reference").mkdir(parents=True, exist_ok=True)
-    shutil.copy(ROOT / "tests/public-names.txt", site / "tests")  # the manual links to it
     (site / "style.css").write_text(STYLE + HtmlFormatter().get_style_defs(".highlight"), "utf-8")
     redirect = '<!DOCTYPE html><meta http-equiv="refresh" content="0; url=notebooks/index.html">'
     (site / "index.html").write_text(redirect, "utf-8")
-    for page in *ROOT.glob("docs/*.md"), ROOT / "tests/reference/README.md":
+    for page in *ROOT.glob("docs/**/*.md"), ROOT / "tests/reference/README.md":
         path = site / page.relative_to(ROOT).with_suffix(".html")
         write(site, path, prose(page.read_text("utf-8")))
     write(site, site / "notebooks/index.html", front_body())

@@ -90,8 +90,9 @@ def test_the_front_page_says_what_it_is_and_leads_to_pages(offline, site):
     offline.goto((site / "index.html").as_uri())
     expect(offline.locator("body")).to_contain_text("designs the electrodes")
     assert "Run All" not in offline.locator("body").inner_text()
-    for page in site.glob("docs/*.html"):
-        assert offline.locator(f"table a[href='../docs/{page.name}']").count(), page.name
+    for page in site.glob("docs/**/*.html"):
+        link = page.relative_to(site).as_posix()
+        assert offline.locator(f"table a[href='../{link}']").count(), link
     offline.get_by_role("link", name="Finite arrays").click()
     expect(offline.frame_locator("iframe").locator(".tw-holds")).to_be_visible()
 
@@ -136,6 +137,6 @@ def test_on_a_phone_a_scene_has_its_legend_and_turns_and_lets_the_page_scroll(ph
 
 def test_on_a_phone_no_page_scrolls_sideways(phone, site):
     notebooks = [site / f"notebooks/{name}.html" for name in ("index", *BUILT)]
-    for page in *site.glob("docs/*.html"), *notebooks:
+    for page in *site.glob("docs/**/*.html"), *notebooks:
         phone.goto(page.as_uri())
         assert phone.locator("html").evaluate(FITS), page.name
