@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from trapwidgets.cells import shortest
-from trapwidgets.checks import Array
 from trapwidgets.method.design import (
     Deepening,
     Design,
@@ -24,7 +22,8 @@ from trapwidgets.method.design import (
 from trapwidgets.method.notes import report_notes
 from trapwidgets.method.solve.kinds import basis_for
 from trapwidgets.method.solve.optimum import best_design
-from trapwidgets.method.traps.depth import rf_wells, trap_depth
+from trapwidgets.method.traps.confinement import Confinement
+from trapwidgets.method.traps.depth import site_depths, way_to_another_site
 from trapwidgets.method.traps.spurious import find_spurious
 
 
@@ -140,26 +139,13 @@ class LeastDepth:
 @remembered
 def least_depth(design: Design) -> LeastDepth:
     lengths = design.layout.lengths
-    levels = np.array([depth.eta for depth in trap_depth(design)]) / lengths**2
     to_eta = lengths.min() ** 2
-    barriers = [float(level * to_eta) for level in _barrier_levels(design)]
-    return LeastDepth(float(min(levels) * to_eta), min(barriers, default=None))
-
-
-def _barrier_levels(design: Design) -> list[float]:
-    """|∇Φ|² on the lowest way from each site to another, where that was found exactly."""
-    layout = design.layout
-    count = len(layout.sites)
-    is_lattice = layout.cell is not None
-    if count == 1 and not is_lattice:
-        return []
-    least_shift = layout.lengths.min() / 10
-
-    def is_other_site(site: int, well: int, shift: Array | None) -> bool:
-        is_site = 0 <= well < count
-        is_in_other_cell = is_lattice and (shift is None or np.linalg.norm(shift) > least_shift)
-        return is_site and bool(well != site or is_in_other_cell)
-
-    wells = rf_wells(design)
-    ways = [wells.barrier(site, partial(is_other_site, site), walls=False) for site in range(count)]
-    return [way.level for way in ways if way and way.exact]
+    depths = np.array([depth.eta for depth in site_depths(design)]) / lengths**2
+    barriers = []
+    if len(lengths) > 1 or design.layout.cell is not None:
+        confinement = Confinement(design)
+        ways = [
+            confinement.once_per_orbit(well, way_to_another_site) for well in confinement.numbers
+        ]
+        barriers = [float(way.rise * to_eta) for way in ways if not np.isnan(way.rise)]
+    return LeastDepth(float(depths.min() * to_eta), min(barriers, default=None))

@@ -7,7 +7,7 @@ from scipy import constants
 import trapwidgets as tw
 from trapwidgets.explore.recipes import steps
 from trapwidgets.explore.sweeps.running import worker_count
-from trapwidgets.method.traps import confinement, depth
+from trapwidgets.method.traps import confinement
 
 LAB = {"ion": "9Be+", "unit": 40e-6, "progress": False}
 
@@ -126,7 +126,7 @@ def test_points_that_share_a_design_solve_and_search_it_once(monkeypatch):
         )
 
     counted(steps, "optimum_of")
-    counted(depth, "Wells")
+    counted(confinement, "Wells")
     counted(confinement, "heating_levels")
     ions = ["9Be+", "25Mg+", "40Ca+"]
     tw.sweep(

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import trapwidgets as tw
 from trapwidgets.method.traps import descent
-from trapwidgets.method.traps.depth import rf_wells
+from trapwidgets.method.traps.confinement import rf_wells
 from trapwidgets.method.traps.energy import Energy, Sample, Slope
 from trapwidgets.method.traps.search_grid import SearchGrid
 from trapwidgets.method.traps.wells import Wells
@@ -41,7 +41,7 @@ class DoubleWell(Energy):
 
 def test_wells_and_passes_of_a_polynomial():
     wells = Wells(DoubleWell(), np.array([[1.0, 0, 3]]), np.empty((0, 3)), -np.inf)
-    across, out = (wells.escape(0, goal) for goal in (lambda i, _: i != 0, lambda i, _: i < 0))
+    across, out = (wells.barrier(0, goal) for goal in (lambda i, _: i != 0, lambda i, _: i < 0))
     assert_allclose([across.level, *across.position], [-4, 0, 0, 3], atol=1e-8)
     assert_allclose(out.level, -3)
     assert out.on_wall and not across.on_wall

@@ -11,7 +11,6 @@ from trapwidgets.method.curvature import has_null, is_too_soft
 from trapwidgets.method.design import Design, remembered
 from trapwidgets.method.fields.base import GRADIENT
 from trapwidgets.method.traps.nulls import survey
-from trapwidgets.method.traps.spurious import find_spurious
 
 _CLEAR = 1.05  # of the bias at which the last spurious null is just undone
 _FAR_ABOVE = 300  # heights
@@ -36,13 +35,9 @@ def site_limits(design: Design) -> Array:
     return np.array([below.max(), above.min()])
 
 
-def _spurious_nulls(design: Design) -> Array:
-    return np.reshape([trap.position for trap in find_spurious(design)], (-1, 3))
-
-
 def clearing(design: Design) -> tuple[float, float] | None:
     """The gentlest bias that undoes all spurious nulls and no site, and its share of the limit."""
-    nulls = _spurious_nulls(design)
+    nulls = survey(design).positions
     if not len(nulls) or not has_null(design).any():
         return None
     limits = site_limits(design)
@@ -66,7 +61,7 @@ def _straight_ways(design: Design) -> list[tuple[Array, Array]]:
     """|∇Φ|² and the rise of Φ (W, P) along W ways: up from the sites, and to other nulls."""
     layout = design.layout
     sites = design.nulls[has_null(design)]
-    spurious = _spurious_nulls(design)
+    spurious = survey(design).positions
     upward = []
     sideways = []
     for site in sites[survey(design).grid.one_of_each_orbit(sites)]:

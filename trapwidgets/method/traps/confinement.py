@@ -1,5 +1,6 @@
-"""Where one ion rests in the pseudopotential, and what keeps it there."""
+"""Where one ion rests in the pseudopotential, and the barriers that keep it there."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,22 +9,24 @@ import numpy as np
 
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
-from trapwidgets.method.curvature import has_null, is_linear
-from trapwidgets.method.design import Design, remembered
-from trapwidgets.method.traps.depth import line_wells, null_depth, rf_wells, size_near
+from trapwidgets.method.curvature import has_null, is_linear, kappa_of, principal_curvatures
+from trapwidgets.method.design import Design, remembered, site_hessians
 from trapwidgets.method.traps.energy import Energy, Pseudopotential
 from trapwidgets.method.traps.heating import heating_levels
 from trapwidgets.method.traps.newton import softest_axes
-from trapwidgets.method.traps.nulls import survey
-from trapwidgets.method.traps.passes import FAR, Pass
+from trapwidgets.method.traps.nulls import least_kappa, least_softness, survey
+from trapwidgets.method.traps.passes import FAR, Goal
 from trapwidgets.method.traps.radial import radial_escape
 from trapwidgets.method.traps.search_grid import SearchGrid
-from trapwidgets.method.traps.spurious import dimple_depth, other_wells
 from trapwidgets.method.traps.wells import Wells
 from trapwidgets.wording import rounded
 
 PART_OF_SITE = 0.05  # heights: a well this near to a site's is no place to which an ion is lost
 _NEIGHBOURS = 3  # wells to which a straight way checks the search
+_HELD = np.array([[[1, 1, 1]], [[1, 1, 0.96]], [[1, 1, 1.04]]])  # around a constraint
+_USUAL_DEPTH = 0.15  # of (curvature × height)²: most barriers are lower
+_CONFINING = 1e-6  # of a minimum's largest curvature: with less along an axis, it is a valley
+_LOWER = 0.99  # of a dimple's level: wells above that are its equals, and no way out
 
 
 @dataclass(frozen=True)
@@ -33,11 +36,12 @@ class Way:
     rise: float = np.nan
     at_boundary: bool = False
     to: int = FAR
-    saddle: Array | None = field(default=None, compare=False)  # its top (3,), if it is an escape
+    saddle: Array | None = field(default=None, compare=False)  # its top (3,)
+    end: Array | None = field(default=None, compare=False)  # the bottom (3,) of that other well
 
 
 class Confinement:
-    """The wells of the pseudopotential.
+    """The wells of the pseudopotential. Every depth and barrier is a `lowest_way` out of one.
 
     Attributes:
         positions: each site's resting place (M, 3), or NaN.
@@ -64,17 +68,45 @@ class Confinement:
         return Pseudopotential(design, design.field, SearchGrid(design.layout, design.field))
 
     @property
+    def searched_energy(self) -> Energy:
+        """The same for the field in which the nulls were found, which may be the polygons'."""
+        return Pseudopotential.of(self.design)
+
+    # The wells.
+
+    @property
     def wells(self) -> Wells:
         return rf_wells(self.design)
 
+    @property
+    def known_bottoms(self) -> Array:
+        """Those (K, 3) of the first wells, which take no search for minima."""
+        return _nulls(self.design)
+
     def others(self) -> tuple[Array, Array]:
         """The positions (S, 3) and numbers (S,) of the spurious traps."""
-        nulls = np.reshape([trap.position for trap in survey(self.design).spurious], (-1, 3))
+        nulls = survey(self.design).positions
         return nulls, self.numbers.max() + 1 + np.arange(len(nulls))
 
     def dimples(self) -> tuple[Array, Array]:
         """The same for the wells that are no rf nulls."""
-        return self._ascending(list(other_wells(self.design, self.wells)))
+        return self._ascending(list(self.found_wells()))
+
+    def found_wells(self) -> dict[int, float]:
+        """The κ of each well that counts as a trap, among those that were not known beforehand."""
+        design = self.design
+        wells = self.wells
+        softest = _CONFINING
+        if self.lines.any():
+            softest = least_softness(design) ** 2
+        kappas = {}
+        for well, hessian in wells.minima(softest).items():
+            length = design.layout.length_at(wells.bottoms[well])
+            # At a null this Hessian is twice the square of Φ's, so the two kinds of κ compare.
+            kappas[well] = float(np.sqrt(kappa_of(hessian / 2, length)) * length)
+        resolved = design.field.resolves(wells.bottoms)
+        weakest = least_kappa(design)
+        return {well: kappa for well, kappa in kappas.items() if kappa > weakest and resolved[well]}
 
     def _ascending(self, wells: list[int]) -> tuple[Array, Array]:
         numbers = np.array(sorted(wells, key=lambda well: self.wells.bottoms[well, 2]), int)
@@ -88,7 +120,15 @@ class Confinement:
     def is_line(self, well: int) -> bool:
         if self.is_static or well <= self.numbers.max():
             return well in self.numbers[self.lines]
-        return well in line_wells(self.design)
+        _, numbers = self.others()
+        kappas = np.array([trap.kappa for trap in survey(self.design).spurious])
+        return well in numbers[kappas == 0]
+
+    def size_at(self, well: int) -> float:
+        """The height, or other size, of the site that is nearest to a known well."""
+        layout = self.design.layout
+        offsets = shortest(layout.positions - self.known_bottoms[well], layout.cell)
+        return float(layout.sizes[np.linalg.norm(offsets, axis=1).argmin()])
 
     def within_site(self, well: int) -> list[int]:
         """The other wells found so far that count as part of this one, if it is a site's."""
@@ -101,46 +141,79 @@ class Confinement:
         near = np.flatnonzero(apart < PART_OF_SITE * layout.sizes[site]).tolist()
         return [other for other in near if self.site_of(other) is None]
 
+    # The ways out of them.
+
+    def lowest_way(self, well: int, is_goal: Goal) -> Way:
+        """From a well that is no line; its rise is NaN if none is found."""
+        wells = self.wells
+        wells.surround(range(wells.known))
+        top = wells.barrier(well, is_goal)
+        if top is None:
+            return Way()
+        _, goal = top.ends
+        end = wells.bottoms[goal.well] + goal.shift if goal.well >= 0 else None
+        return Way(top.level - wells.levels[well], top.on_wall, goal.well, top.position, end)
+
+    def way_across(self, line: int, hot_from: float | None = None, to: Array | None = None) -> Way:
+        """The same from a line, within its cross-section. The arguments are `radial_escape`'s."""
+        energy = self.searched_energy
+        bottom = self.known_bottoms[[line]]
+        (axis,) = softest_axes(self.design.field.hessian(bottom))
+        top = radial_escape(energy, bottom[0], axis, self.size_at(line), hot_from, to)
+        return Way(top.level - energy.levels(bottom)[0], top.on_wall, saddle=top.position, end=to)
+
     def escape(self, well: int) -> Way:
         """The lowest way to infinity or to an electrode."""
-        wells = self.wells
-        if well >= wells.known:
-            return Way(dimple_depth(wells, well))
-        depth = null_depth(self.design, well)
-        length = self.design.layout.length_at(wells.bottoms[well])
-        return Way(depth.eta / length**2, depth.at_boundary, saddle=depth.saddle)
+        return self.once_per_orbit(well, Confinement._escape)
 
     def barrier(self, well: int) -> Way:
         """The lowest way to anywhere else. Along a line it is level."""
         if self.is_line(well):
             return Way(0, to=well)
-        leader, member = self.wells.leader_of(well)
-        if leader not in self._known:
-            self._known[leader] = self._barrier_of(leader)
-        way = self._known[leader]
-        return replace(way, to=self.wells.image_of(way.to, member))
+        return self.once_per_orbit(well, Confinement._barrier)
+
+    def once_per_orbit(self, well: int, find: Callable[["Confinement", int], Way]) -> Way:
+        """The way that is found for the first well of this one's orbit, moved here."""
+        leader, member = (well, 0) if self.is_line(well) else self.wells.leader_of(well)
+        if (find, leader) not in self._known:
+            self._known[find, leader] = find(self, leader)
+        way = self._known[find, leader]
+        if member == 0:
+            return way
+
+        def moved(point: Array | None) -> Array | None:
+            return None if point is None else self.wells.energy.grid.orbits(point[None])[member]
+
+        to = self.wells.image_of(way.to, member)
+        return replace(way, to=to, saddle=moved(way.saddle), end=moved(way.end))
 
     @cached_property
     def _known(self) -> dict[Any, Any]:
-        """Barriers and heating levels. Those of the rf alone serve every ion and drive."""
+        """Ways and heating levels. Those of the rf alone serve every ion and drive."""
         return {} if self.is_static else _known_of(self.design)
 
-    def _barrier_of(self, well: int) -> Way:
+    def _escape(self, well: int) -> Way:
+        if self.is_line(well):
+            return self.way_across(well)
+        return self.lowest_way(well, lambda other, shift: self._has_escaped(well, other, shift))
+
+    def _has_escaped(self, well: int, other: int, shift: Array | None) -> bool:
+        """From a dimple, it is enough to reach a deeper well."""
+        wells = self.wells
+        is_dimple = well >= wells.known
+        return other < 0 or (is_dimple and wells.levels[other] < _LOWER * wells.levels[well])
+
+    def _barrier(self, well: int) -> Way:
         wells = self.wells
         size = self.design.layout.sizes.min()
-        reached = []
 
         def is_elsewhere(other: int, shift: Array | None) -> bool:
-            reached.append(other)
             if shift is None or other not in self.within_site(well):
                 return True
             return np.linalg.norm(wells.bottoms[other] + shift - wells.bottoms[well]) > size / 2
 
-        wells.surround(range(wells.known))
-        best = wells.escape(well, is_elsewhere)
+        way = self.lowest_way(well, is_elsewhere)
         bottom = wells.levels[well]
-        way = Way(best.level - bottom, best.on_wall, reached[-1]) if best else Way()
-
         offsets = shortest(wells.bottoms - wells.bottoms[well], self.design.layout.cell)
         own = {well, *self.within_site(well)}
         by_distance = np.linalg.norm(offsets, axis=1).argsort().tolist()
@@ -163,7 +236,7 @@ class Confinement:
         levels = np.full(len(asked), np.inf)
         is_line = np.array([self.is_line(well) for well in asked])
         for index in np.flatnonzero(is_line):
-            levels[index] = self._way_across_line(asked[index], limit).level
+            levels[index] = bottoms[index] + self.way_across(asked[index], limit).rise
         if not is_line.all():
             of_points = [wells.leader_of(well)[0] for well in np.compress(~is_line, asked)]
             leaders, orbits = np.unique(of_points, return_inverse=True)
@@ -171,17 +244,31 @@ class Confinement:
             levels[~is_line] = heating_levels(wells, leaders.tolist(), limit, ceiling)[orbits]
         return np.clip(levels - bottoms, 0, depths)
 
-    def _way_across_line(self, well: int, hot_from: float | None = None) -> Pass:
-        site = self.site_of(well)
-        bottom = self.wells.bottoms[well] if site is None else self.positions[site]
-        size = size_near(self.design.layout, bottom)
-        (axis,) = softest_axes(self.design.field.hessian(bottom[None]))
-        return radial_escape(self.energy, bottom, axis, size, hot_from)
+
+@remembered
+def rf_wells(design: Design) -> Wells:
+    """The wells of the pseudopotential. Known are the sites' nulls, then the spurious ones."""
+    wanted = design.nulls[has_null(design)]
+    # Where a constraint holds the field off zero, a minimum can be too shallow for the grid.
+    held = np.reshape([constraint.position for constraint in design.constraints], (-1, 3))
+    hints = np.vstack([above(wanted), *(held * _HELD)])
+    stiffest = principal_curvatures(site_hessians(design)[has_null(design)]).max(initial=0)
+    ceiling = _USUAL_DEPTH * (design.layout.sizes.min() * stiffest) ** 2 or np.inf
+    return Wells(Pseudopotential.of(design), _nulls(design), hints, ceiling)
+
+
+def _nulls(design: Design) -> Array:
+    return np.vstack([design.nulls[has_null(design)], survey(design).positions])
 
 
 @remembered
 def _known_of(design: Design) -> dict[Any, Any]:
     return {}
+
+
+def above(nulls: Array) -> Array:
+    """Where the saddles of lattices and of rings lie over nulls (P, 3), shape (2P, 3)."""
+    return np.vstack([nulls * [1, 1, 1.4], nulls * [1, 1, 1.9]])
 
 
 def numbered(chosen: Array) -> Array:

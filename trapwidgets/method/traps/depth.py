@@ -1,27 +1,17 @@
 """How much energy an ion needs to leave its trap."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from trapwidgets.cells import nearest_copies
 from trapwidgets.checks import Array, read_only
 from trapwidgets.errors import NoDepth
-from trapwidgets.method.curvature import Kind, has_null, kind_of, principal_curvatures
-from trapwidgets.method.design import Design, checked_design, remembered, site_hessians
-from trapwidgets.method.layouts.base import Layout
-from trapwidgets.method.traps.energy import Pseudopotential
+from trapwidgets.method.curvature import has_null
+from trapwidgets.method.design import Design, checked_design
+from trapwidgets.method.traps.confinement import Confinement, Way
 from trapwidgets.method.traps.lines import are_in_line
-from trapwidgets.method.traps.newton import softest_axes
-from trapwidgets.method.traps.nulls import survey
-from trapwidgets.method.traps.passes import Pass
-from trapwidgets.method.traps.radial import radial_escape
-from trapwidgets.method.traps.wells import Wells
 
-_HELD = np.array([[[1, 1, 1]], [[1, 1, 0.96]], [[1, 1, 1.04]]])  # around a constraint
-_USUAL_DEPTH = 0.15  # of (curvature × height)²: most barriers are lower
 _ON_A_LINE = 1e-4  # of the depth: two nulls with less between them lie on one line of nulls
 _EQUALLY_NEAR = 1.01
 _SAME = 1e-3  # heights
@@ -54,176 +44,86 @@ class Depth:
         read_only(self.saddle, self.neighbour, self.barrier_saddle)
 
 
-_UNKNOWN = Depth(np.nan, np.full(3, np.nan))
-
-
-def above(nulls: Array) -> Array:
-    """Where the saddles of lattices and of rings lie over nulls (P, 3), shape (2P, 3)."""
-    return np.vstack([nulls * [1, 1, 1.4], nulls * [1, 1, 1.9]])
-
-
-def _nulls(design: Design) -> Array:
-    """The sites' nulls, then the spurious ones."""
-    wanted = design.nulls[has_null(design)]
-    return np.vstack([wanted, *(trap.position for trap in survey(design).spurious)])
-
-
-@remembered
-def line_wells(design: Design) -> Array:
-    """The numbers of those nulls that stand for a line."""
-    kappas = [*design.kappa[has_null(design)], *(trap.kappa for trap in survey(design).spurious)]
-    return np.flatnonzero(kind_of(np.array(kappas)) == Kind.LINEAR)
-
-
-@remembered
-def rf_wells(design: Design) -> Wells:
-    """The wells of the pseudopotential. Known are the sites' nulls, then the spurious ones."""
-    wanted = design.nulls[has_null(design)]
-    # Where a constraint holds the field off zero, a minimum can be too shallow for the grid.
-    held = np.reshape([constraint.position for constraint in design.constraints], (-1, 3))
-    hints = np.vstack([above(wanted), *(held * _HELD)])
-    stiffest = principal_curvatures(site_hessians(design)[has_null(design)]).max(initial=0)
-    ceiling = _USUAL_DEPTH * (design.layout.sizes.min() * stiffest) ** 2 or np.inf
-    return Wells(Pseudopotential.of(design), _nulls(design), hints, ceiling)
-
-
 def trap_depth(design: Design) -> list[Depth]:
     """The depth of each site's trap. A pass to a neighbouring trap is not an escape."""
-    return _of_sites(checked_design(design), _with_neighbour)
+    depths = site_depths(checked_design(design))
+    confinement = Confinement(design)
+    for well, site in enumerate(np.flatnonzero(has_null(design))):
+        way = confinement.once_per_orbit(well, _way_to_neighbour)
+        barrier = None if np.isnan(way.rise) else as_eta(design, design.nulls[site], way.rise)
+        depths[site] = replace(
+            depths[site], neighbour=way.end, barrier=barrier, barrier_saddle=way.saddle
+        )
+    return depths
 
 
 def site_depths(design: Design) -> list[Depth]:
     """The same without the neighbours, which is quicker."""
-    return _of_sites(design, null_depth)
-
-
-def _of_sites(design: Design, depth_of: Callable[[Design, int], Depth]) -> list[Depth]:
-    depths = [_UNKNOWN] * len(design.kappa)
+    confinement = Confinement(design)
+    depths = [Depth(np.nan, np.full(3, np.nan))] * len(design.kappa)
     for well, site in enumerate(np.flatnonzero(has_null(design))):
-        depths[site] = depth_of(design, well)
-        if np.isnan(depths[site].eta):
+        way = confinement.escape(well)
+        if way.saddle is None:
             raise NoDepth(f"could not find the lowest saddle around site {site}")
+        eta = as_eta(design, design.nulls[site], way.rise)
+        depths[site] = Depth(eta, way.saddle, way.at_boundary)
     return depths
 
 
-def null_depth(design: Design, well: int) -> Depth:
-    """The way out of a null, numbered as in `rf_wells`; NaN if no saddle is found."""
-    if well in line_wells(design):
-        return _once(design, well, _radial_depth)
-    return _by_symmetry(design, well, _point_depth)
+def as_eta(design: Design, bottom: Array, rise: float) -> float:
+    """A rise of |∇Φ|² from a well's bottom (3,), in the paper's Ψ̂ at that height."""
+    return float(rise * design.layout.length_at(bottom) ** 2)
 
 
-def _with_neighbour(design: Design, well: int) -> Depth:
-    if well in line_wells(design):
-        return _once(design, well, _radial_barrier)
-    return _by_symmetry(design, well, _point_barrier)
+def way_to_another_site(confinement: Confinement, well: int) -> Way:
+    """On a lattice, the site's own copies count too."""
+    is_lattice = confinement.design.layout.cell is not None
+
+    def is_another_site(other: int, _: Array | None) -> bool:
+        return confinement.site_of(other) is not None and (is_lattice or other != well)
+
+    return confinement.lowest_way(well, is_another_site)
 
 
-@remembered
-def _depths_so_far(design: Design) -> dict[Any, Depth]:
-    return {}
-
-
-def _once(design: Design, well: int, depth_of: Callable[[Design, int], Depth]) -> Depth:
-    known = _depths_so_far(design)
-    if (depth_of, well) not in known:
-        known[depth_of, well] = depth_of(design, well)
-    return known[depth_of, well]
-
-
-def _by_symmetry(design: Design, well: int, depth_of: Callable[[Design, int], Depth]) -> Depth:
-    """That of the first well of this one's orbit, moved here."""
-    wells = rf_wells(design)
-    leader, member = wells.leader_of(well)
-
-    def moved(point: Array | None) -> Any:
-        return None if point is None else wells.energy.grid.orbits(point[None])[member].copy()
-
-    depth = _once(design, leader, depth_of)
-    return replace(
-        depth,
-        saddle=moved(depth.saddle),
-        neighbour=moved(depth.neighbour),
-        barrier_saddle=moved(depth.barrier_saddle),
-    )
-
-
-def _point_depth(design: Design, well: int) -> Depth:
-    wells = rf_wells(design)
-    wells.surround(range(wells.known))
-    escape = wells.escape(well, lambda other, _: other < 0)
-    if escape is None:
-        return _UNKNOWN
-    to_eta = float(design.layout.length_at(wells.bottoms[well])) ** 2
-    return Depth(float(escape.level * to_eta), escape.position, escape.on_wall)
-
-
-def _point_barrier(design: Design, well: int) -> Depth:
-    wells = rf_wells(design)
-    depth = _once(design, well, _point_depth)
-    neighbours, places = _nearest(wells.bottoms[: wells.known], well, design.layout.cell)
-    if np.isnan(depth.eta) or not len(places):
-        return depth
-    tolerance = _SAME * design.layout.sizes.min()
-    reached = []
+def _way_to_neighbour(confinement: Confinement, well: int) -> Way:
+    """To the nearest other null. If no way is found, only its `end` is known."""
+    layout = confinement.design.layout
+    nulls = confinement.known_bottoms
+    neighbours, places = _nearest(nulls, well, layout.cell)
+    if not len(places):
+        return Way()
+    if confinement.is_line(well):
+        return _way_between_lines(confinement, well, places[0])
 
     def is_neighbour(other: int, shift: Array | None) -> bool:
-        for place in places[neighbours == other]:
-            if shift is None or np.linalg.norm(wells.bottoms[other] + shift - place) < tolerance:
-                reached.append(place)
-                return True
-        return False
+        if other not in neighbours:
+            return False
+        if shift is None:  # from infinity, all copies are as near
+            return True
+        distances = np.linalg.norm(nulls[other] + shift - places, axis=1)
+        return distances.min() < _SAME * layout.sizes.min()
 
-    bottom = wells.bottoms[well]
-    _, straight = wells.energy.top(bottom, places[0])
-    hop = wells.barrier(well, is_neighbour, walls=False)
-    if hop is None or not hop.exact or hop.level > wells.stand_in(well, straight):
-        return replace(depth, neighbour=places[0])
-    barrier = float(hop.level * design.layout.length_at(bottom) ** 2)
-    return replace(depth, neighbour=reached[-1], barrier=barrier, barrier_saddle=hop.position)
+    wells = confinement.wells
+    way = confinement.lowest_way(well, is_neighbour)
+    _, straight = wells.energy.top(nulls[well], places[0])
+    if not wells.levels[well] + way.rise <= wells.stand_in(well, straight):
+        return Way(end=places[0])
+    copies = places[neighbours == way.to]
+    return replace(way, end=copies[np.linalg.norm(copies - way.end, axis=1).argmin()])
 
 
-def _radial_way(design: Design, null: Array, to: Array | None = None) -> tuple[float, Pass]:
-    """The lowest way across a line of nulls, out or `to` another, and its rise as an η."""
-    energy = Pseudopotential.of(design)
-    (axis,) = softest_axes(design.field.hessian(null[None]))
-    way = radial_escape(energy, null, axis, size_near(design.layout, null), to=to)
+def _way_between_lines(confinement: Confinement, line: int, neighbour: Array) -> Way:
+    energy = confinement.searched_energy
+    null = confinement.known_bottoms[line]
     (bottom,) = energy.levels(null[None])
-    return float((way.level - bottom) * design.layout.length_at(null) ** 2), way
-
-
-def _radial_depth(design: Design, well: int) -> Depth:
-    eta, way = _radial_way(design, _nulls(design)[well])
-    return Depth(eta, way.position, way.on_wall)
-
-
-def _radial_barrier(design: Design, well: int) -> Depth:
-    depth = _once(design, well, _radial_depth)
-    nulls = _nulls(design)
-    null = nulls[well]
-    _, places = _nearest(nulls, well, design.layout.cell)
-    if not len(places):
-        return depth
-    depth = replace(depth, neighbour=places[0])
-
-    energy = Pseudopotential.of(design)
-    to_eta = float(design.layout.length_at(null)) ** 2
-    (bottom,) = energy.levels(null[None])
-    top, straight = energy.top(null, places[0])
-    rise = (straight - bottom) * to_eta
-    if rise < _ON_A_LINE * (depth.eta + bottom * to_eta):
-        return replace(depth, barrier=rise, barrier_saddle=top)
-    if are_in_line(design.field, null, places[0], size_near(design.layout, null)):
-        return depth
-    barrier, hop = _radial_way(design, null, to=places[0])
-    if hop.on_wall:  # it lies no higher than the way there
-        return depth
-    return replace(depth, barrier=barrier, barrier_saddle=hop.position)
-
-
-def size_near(layout: Layout, point: Array) -> float:
-    """The height, or other size, of the site that is nearest to a point."""
-    return float(layout.sizes[np.linalg.norm(layout.positions - point, axis=1).argmin()])
+    top, straight = energy.top(null, neighbour)
+    if straight - bottom < _ON_A_LINE * (bottom + confinement.escape(line).rise):
+        return Way(straight - bottom, saddle=top, end=neighbour)
+    if are_in_line(confinement.design.field, null, neighbour, confinement.size_at(line)):
+        return Way(end=neighbour)
+    way = confinement.way_across(line, to=neighbour)
+    is_all_uphill = way.at_boundary  # so that there is no saddle
+    return Way(end=neighbour) if is_all_uphill else way
 
 
 def _nearest(nulls: Array, own: int, cell: Array | None) -> tuple[Array, Array]:

@@ -48,6 +48,11 @@ class Survey:
     gradients: dict[Slab, Array]
     spurious: tuple[Trap, ...]
 
+    @property
+    def positions(self) -> Array:
+        """Those of the spurious nulls, shape (S, 3)."""
+        return np.reshape([trap.position for trap in self.spurious], (-1, 3))
+
 
 @remembered
 def survey(design: Design) -> Survey:
@@ -73,7 +78,7 @@ def survey(design: Design) -> Survey:
 def _fragile_nulls(design: Design, found: Survey) -> Array:
     """One of each orbit of the spurious nulls that the patches' grain may have made."""
     grid = found.grid
-    nulls = np.reshape([trap.position for trap in found.spurious], (-1, 3))
+    nulls = found.positions
     every_null = np.vstack([nulls, design.nulls[has_null(design)]])
     nulls = nulls[grid.one_of_each_orbit(nulls)]
     hessians = design.field.hessian(nulls)
@@ -171,7 +176,6 @@ def nearest_trap(design: Design, site: int) -> Array | None:
     starts = np.vstack(seeds)
     floors = valley_floors(found.field, grid, starts, 3 * grid.spacing(starts), reach=8)
 
-    spurious = (trap.position for trap in found.spurious)
-    traps = np.vstack([grid.orbits(floors), design.nulls, *spurious])
+    traps = np.vstack([grid.orbits(floors), design.nulls, found.positions])
     offsets = shortest(traps[~np.isnan(traps[:, 0])] - position, design.layout.cell)
     return position + offsets[np.linalg.norm(offsets, axis=1).argmin()] if len(offsets) else None

@@ -96,6 +96,7 @@ def lowest_way(
 ) -> Pass | None:
     """The highest pass on the lowest way from a well to a goal, placed along that way.
 
+    Its `ends` are those of the whole way.
     This is Dijkstra's algorithm, with the highest level along a way in place of its length.
     """
     vectors = np.zeros((2, 3)) if cell is None else in_space(cell)
@@ -119,7 +120,9 @@ def lowest_way(
             continue
         seen.add((way.well, cells))
         if way.highest and is_goal(way.well, None if cells is None else cells @ vectors):
-            return _placed(way.highest, way.cells_at_highest, vectors)
+            goal = End(way.well) if cells is None else End(way.well, cells @ vectors)
+            top = _placed(way.highest, way.cells_at_highest, vectors)
+            return replace(top, ends=(End(well), goal))
         if way.well == WALL:
             continue
         for link, (du, dv) in steps_from(way.well):

@@ -12,16 +12,14 @@ from trapwidgets.method.design import Design
 from trapwidgets.method.fields.base import Field
 from trapwidgets.method.fields.stray import StrayField
 from trapwidgets.method.fields.sums import SumField
-from trapwidgets.method.traps.confinement import Confinement, Way, numbered
-from trapwidgets.method.traps.depth import above
+from trapwidgets.method.traps.confinement import Confinement, above, numbered
 from trapwidgets.method.traps.descent import descend
-from trapwidgets.method.traps.energy import Pseudopotential, WithStatic
+from trapwidgets.method.traps.energy import Energy, Pseudopotential, WithStatic
 from trapwidgets.method.traps.lines import ring_through
-from trapwidgets.method.traps.newton import converge, in_plane, principal_axes
+from trapwidgets.method.traps.newton import converge, in_plane, softest_axes
 from trapwidgets.method.traps.nulls import survey
 from trapwidgets.method.traps.search_grid import SearchGrid
 from trapwidgets.method.traps.site_traps import SITE_REACH
-from trapwidgets.method.traps.spurious import other_wells
 from trapwidgets.method.traps.wells import Wells
 
 _AT_REST = 1e-3  # heights: a static field that moves the ion less leaves it on its null
@@ -81,15 +79,10 @@ class StaticConfinement(Confinement):
             places = self.positions[found]
             curvatures = self.energy.slope(places).hessians
             # Along a line, only the cross-section counts.
-            along = self._softest_axes(places) * self.lines[found, None]
+            along = softest_axes(self.design.field.hessian(places)) * self.lines[found, None]
             curvatures += along[:, None] * along[..., None] * np.abs(curvatures).max()
             confined[found] = np.linalg.eigvalsh(curvatures).min(axis=1) > 0
         return confined
-
-    def _softest_axes(self, places: Array) -> Array:
-        """The direction (P, 3) in which the rf confines least, at places (P, 3)."""
-        softest, _, _ = principal_axes(self.design.field.hessian(places))
-        return softest
 
     def _ring_of(self, site: int) -> Array | None:
         """Points (P, 3) along the site's line, if that is a ring and a field pushes along it."""
@@ -130,7 +123,7 @@ class StaticConfinement(Confinement):
         null = self.design.nulls[[site]]
         size = self.design.layout.sizes[site]
         hessian = self.design.field.hessian(null)
-        (axis,) = self._softest_axes(null)
+        (axis,) = softest_axes(hessian)
         heights = [-1, 0, 1]  # from the null, along that axis
         line = null + size * np.outer(heights, axis)
         # A grid may end much sooner. The parabola through what it holds leads on from there.
@@ -150,7 +143,7 @@ class StaticConfinement(Confinement):
         energy = self.energy
         limits = energy.grid.limits
         size = self.design.layout.sizes[[site]]
-        (axis,) = self._softest_axes(null)
+        (axis,) = softest_axes(self.design.field.hessian(null))
         system = in_plane(energy.expansion, axis) if self.lines[site] else energy.expansion
         (balanced,) = converge(system, null, size / 10, limits, reach=5)
         downhill = balanced
@@ -183,15 +176,21 @@ class StaticConfinement(Confinement):
         apart = np.linalg.norm(shortest(place - self.design.nulls, layout.cell), axis=1)
         return bool(apart[site] <= np.nanmin(apart))
 
+    @property
+    def searched_energy(self) -> Energy:
+        return self.energy
+
+    @property
+    def known_bottoms(self) -> Array:
+        return self.positions[self.numbers >= 0]
+
     @cached_property
     def wells(self) -> Wells:
         found = survey(self.design)
         if self._pushing is None and found.field is self.design.field:
             self.energy.rf.gradients = found.gradients
-        known = self.positions[self.numbers >= 0]
-        spurious_nulls, _ = super().others()
-        seeds = np.vstack([above(known), spurious_nulls])
-        wells = Wells(self.energy, known, seeds, np.inf)
+        hints = np.vstack([above(self.known_bottoms), found.positions])
+        wells = Wells(self.energy, self.known_bottoms, hints, np.inf)
         # From any well below the level at infinity, the way out may lead straight up.
         wells.surround([*range(wells.known), *np.flatnonzero(wells.levels < self.energy.far)])
         return wells
@@ -199,7 +198,7 @@ class StaticConfinement(Confinement):
     @cached_property
     def _others(self) -> tuple[list[int], list[int]]:
         """The other wells: those that are on an rf null, and those that are not."""
-        wells = list(other_wells(self.design, self.wells, of_rf=bool(self.lines.any())))
+        wells = list(self.found_wells())
         if self._pushing is not None or not wells:
             return wells, []
         bottoms = self.wells.bottoms[wells]
@@ -216,17 +215,6 @@ class StaticConfinement(Confinement):
         _, off_nulls = self._others
         return self._ascending(off_nulls)
 
-    def escape(self, well: int) -> Way:
-        if self.is_line(well):
-            way = self._way_across_line(well)
-            bottom = self.energy.levels(self.positions[self.numbers == well])[0]
-            return Way(way.level - bottom, way.on_wall, saddle=way.position)
-
-        def is_out(other: int, shift: Array | None) -> bool:
-            # A stray field that has pushed an ion one cell along pushes it on.
-            return other < 0 or (self._slides and other == well and shift is not None)
-
-        best = self.wells.escape(well, is_out)
-        if not best:
-            return Way()
-        return Way(best.level - self.wells.levels[well], best.on_wall, saddle=best.position)
+    def _has_escaped(self, well: int, other: int, shift: Array | None) -> bool:
+        """A stray field that has pushed an ion one cell along pushes it on."""
+        return other < 0 or (self._slides and other == well and shift is not None)

@@ -129,29 +129,30 @@ class Wells:
         with self._lock:
             return self._passes.pool(wells, ceiling)
 
-    def barrier(self, well: int, is_goal: Goal, walls: bool = True) -> Pass | None:
-        """`lowest_way`, once all that could lie lower is explored; the walls only on request."""
-        with self._lock:
-            bottom = self.levels[well]
-            while True:
-                best = self.lowest_way(well, is_goal)
-                rise = _SEED_MARGIN * (best.level - bottom) if best else np.inf
-                if self._explored < bottom + rise:
-                    self.explore(bottom + 2 * rise)  # with room for the next question
-                elif walls and self._walls_explored < bottom + rise:
-                    self._explore_walls(bottom + rise)
-                else:
-                    return best
+    def barrier(self, well: int, is_goal: Goal) -> Pass | None:
+        """`lowest_way`, once all that could lie lower is explored; None if it has no saddle.
 
-    def escape(self, well: int, is_goal: Goal) -> Pass | None:
-        """`barrier` for a goal that includes infinity; None if the way straight up beats it."""
-        self.surround([well])
-        best = self.barrier(well, is_goal)
-        if not (best and best.exact):
-            with self._lock:
+        That is so if the way straight up beats all saddles, which proves that one was missed.
+        """
+        with self._lock:
+            self.surround([well])
+            best = self._explored_way(well, is_goal)
+            if not (best and best.exact):
                 self._follow(valleys(self.energy, self._leading_bottoms()))
-            best = self.barrier(well, is_goal)
-        return best if best and best.exact else None
+                best = self._explored_way(well, is_goal)
+            return best if best and best.exact else None
+
+    def _explored_way(self, well: int, is_goal: Goal) -> Pass | None:
+        bottom = self.levels[well]
+        while True:
+            best = self.lowest_way(well, is_goal)
+            rise = _SEED_MARGIN * (best.level - bottom) if best else np.inf
+            if self._explored < bottom + rise:
+                self.explore(bottom + 2 * rise)  # with room for the next question
+            elif is_goal(WALL, None) and self._walls_explored < bottom + rise:
+                self._explore_walls(bottom + rise)
+            else:
+                return best
 
     def exits_at(self, points: Array, levels: Array) -> list[Pass]:
         """The passes to a wall that touches these points, each from the well below it."""
