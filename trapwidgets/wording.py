@@ -1,6 +1,9 @@
 """Numbers, points and lists of sites, as a physicist writes them."""
 
 import math
+from collections.abc import Callable
+from string import Formatter
+from typing import Any
 
 import numpy as np
 
@@ -70,3 +73,24 @@ def percent(share: float) -> str:
 def counted(count: int, noun: str) -> str:
     """Like "1 site" or "3 sites"."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def worded(template: str, **figures: Any) -> str:
+    """As `str.format`, where a format may also be a unit, "point", "direction" or "times"."""
+    return _Wording().format(template, **figures)
+
+
+_FORMATS: dict[str, Callable[[Any], str]] = {
+    "point": point_text,
+    "direction": direction_text,
+    "times": times,
+}
+
+
+class _Wording(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if format_spec in ("eV", "Hz", "K", "m", "V", "V/m"):
+            return quantity(value, format_spec)
+        if format_spec in _FORMATS:
+            return _FORMATS[format_spec](value)
+        return format(value, format_spec)

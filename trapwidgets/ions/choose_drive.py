@@ -11,7 +11,7 @@ import numpy as np
 from trapwidgets.checks import Array, finite_array, is_switch, positive, without_none
 from trapwidgets.ions.drive import Drive
 from trapwidgets.ions.operating_point import OperatingPoint, conditions_of
-from trapwidgets.ions.problems import USUAL_Q
+from trapwidgets.ions.problems import USUAL_Q, Kind
 from trapwidgets.ions.species import mass_and_charge, name_of
 from trapwidgets.method.curvature import has_null, principal_curvatures
 from trapwidgets.method.design import Design, checked_design, site_hessians
@@ -237,12 +237,12 @@ class DriveSearch:
         layout = self.design.layout
         verdict = point.verdict
         plain = replace(self, bias=False)
-        if verdict.line.any():
+        if verdict.kinds[Kind.LINE].any():
             return
         is_slow = bool(point.q.max() < 0.99 * USUAL_Q)
         # At a given q and voltage a trap of any size is equally deep, but a large one has
         # weaker Coulomb forces. A small one reaches that q at a higher frequency.
-        for factor in _FACTORS if is_slow or not verdict.shallow.any() else ():
+        for factor in _FACTORS if is_slow or not verdict.kinds[Kind.SHALLOW].any() else ():
             smaller = [self.unit / factor] if is_slow else []
             for unit in [*smaller, self.unit * factor]:
                 if not _SIZES[0] <= unit * layout.sizes.min() <= _SIZES[1]:

@@ -1,7 +1,5 @@
 """The exact motion in a quadrupole field."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp

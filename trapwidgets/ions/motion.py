@@ -1,20 +1,16 @@
 """An ion's motion in the full rf field, without the pseudopotential."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import constants
 
 from trapwidgets.checks import Array
+from trapwidgets.ions.traps import Traps
 from trapwidgets.method.curvature import is_linear
 from trapwidgets.method.fields.base import GRADIENT
 from trapwidgets.method.traps.energy import WithStatic
 from trapwidgets.progress import tick, working_on
-
-if TYPE_CHECKING:
-    from trapwidgets.ions.operating_point import OperatingPoint
 
 MAX_PLACES = 20_000_000  # steps times ions
 _STEPS_PER_CYCLE = 24  # of the rf; secular frequencies are then right to 0.5 %
@@ -33,21 +29,17 @@ class Trajectory(NamedTuple):
     positions: Array
 
 
-def cycles_in(point: OperatingPoint, site: int, periods: float) -> float:
-    """The rf cycles in so many periods of a site's slowest motion; along a line, the radial one."""
-    adiabatic = point.secular[site, int(point.confinement.lines[site]) :]
-    confining = adiabatic[adiabatic > 0]
-    slowest = confining.min() if len(confining) else point.q[site] * point.frequency / np.sqrt(8)
-    return periods * max(point.frequency / slowest, 2)
+def steps_in(point: Traps, site: int, periods: float) -> int:
+    """The steps in so many periods of a site's slowest motion; along a line, the radial one."""
+    frequency = point.drive.frequency
+    secular = point.secular[site, int(point.confinement.lines[site]) :]
+    confining = secular[secular > 0]
+    slowest = confining.min() if len(confining) else point.q[site] * frequency / np.sqrt(8)
+    cycles = periods * max(frequency / slowest, 2)
+    return int(np.ceil(cycles * _STEPS_PER_CYCLE))
 
 
-def steps_in(point: OperatingPoint, site: int, periods: float) -> int:
-    return int(np.ceil(cycles_in(point, site, periods) * _STEPS_PER_CYCLE))
-
-
-def launched(
-    point: OperatingPoint, site: int, energies: Array, steps: int, seed: int
-) -> Trajectory:
+def launched(point: Traps, site: int, energies: Array, steps: int, seed: int) -> Trajectory:
     """Ions with these secular energies (n,) in eV, by the leapfrog method.
 
     Lengths are in layout units, and times in radians of the rf. The equation of motion is then
@@ -99,7 +91,7 @@ def launched(
 class _LossTest:
     """Whether ions have hit metal, left the space in which the field is known, or flown off."""
 
-    def __init__(self, point: OperatingPoint, site: int) -> None:
+    def __init__(self, point: Traps, site: int) -> None:
         layout = point.design.layout
         self._grid = point.confinement.energy.grid
         self._sites = point.positions[~np.isnan(point.positions[:, 0])]

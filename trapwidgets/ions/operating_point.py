@@ -1,6 +1,6 @@
 """A design in the laboratory: hertz, electronvolts and metres."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,19 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trapwidgets.cautions import caution
-from trapwidgets.checks import Array, finite, finite_array, is_switch, positive, whole, without_none
+from trapwidgets.checks import finite, finite_array, is_switch, positive, whole, without_none
 from trapwidgets.hooks import hook
-from trapwidgets.ions.coulomb import Coulomb
+from trapwidgets.ions.diagnosis import problems_of
 from trapwidgets.ions.drive import Drive
-from trapwidgets.ions.equilibrium import Ions
-from trapwidgets.ions.mathieu import Q_LIMIT
 from trapwidgets.ions.motion import MAX_PLACES, Trajectory, launched, steps_in
-from trapwidgets.ions.problems import Problem, problems_of
+from trapwidgets.ions.problems import Problem
+from trapwidgets.ions.sites import Sites
 from trapwidgets.ions.species import mass_and_charge, name_of
-from trapwidgets.ions.statics import confinement_of, static_voltages, stray_fields
-from trapwidgets.ions.summary import operating_text
-from trapwidgets.ions.traps import Traps
-from trapwidgets.ions.verdict import Verdict
+from trapwidgets.ions.statics import static_voltages, stray_fields
+from trapwidgets.ions.summary import description
 from trapwidgets.method.design import Design, checked_design, sized
 from trapwidgets.wording import counted
 
@@ -34,20 +31,7 @@ _USUAL: dict[str, Any] = {
 }
 
 
-@dataclass(frozen=True)
-class DriveWindow:
-    """The drives at which the sites are stable and all spurious nulls are not.
-
-    Attributes:
-        voltage: the range in volts, at the present frequency.
-        frequency: the range in hertz, at the present voltage.
-    """
-
-    voltage: tuple[float, float]
-    frequency: tuple[float, float]
-
-
-class OperatingPoint(Traps):
+class OperatingPoint(Sites):
     """A design with an ion and a drive. It has the attributes of `Traps` for the M sites.
 
     A design that was saved with a point, or that comes from a widget or a search, has `settings`.
@@ -115,13 +99,16 @@ class OperatingPoint(Traps):
         self.voltage = positive("voltage", settings["voltage"])
         self.frequency = positive("frequency", settings["frequency"])
         drive = Drive.of(self.mass, self.charge, self.voltage, self.frequency, self.unit)
-        self.images = bool(settings["images"])
-        self.bias = _checked_bias(settings["bias"])
-        self.temperature = positive("temperature", settings["temperature"])
-        self.controls, self.voltages = static_voltages(design, settings["static"])
-        self.stray = stray_fields(settings["stray"], len(design.layout.sites))
-        confinement = confinement_of(design, drive, self.bias, self.voltages, self.stray)
-        super().__init__(confinement, drive, confinement.positions, confinement.numbers)
+        self.controls, voltages = static_voltages(design, settings["static"])
+        super().__init__(
+            design,
+            drive,
+            bias=_checked_bias(settings["bias"]),
+            voltages=voltages,
+            stray=stray_fields(settings["stray"], len(design.layout.sites)),
+            images=bool(settings["images"]),
+            temperature=positive("temperature", settings["temperature"]),
+        )
         self._warn_of_wrong_units()
 
     @property
@@ -154,28 +141,6 @@ class OperatingPoint(Traps):
             )
 
     @cached_property
-    def together(self) -> Ions:
-        """Ions in this trap and among each other; with their images, where those are known."""
-        layout = self.design.layout
-        coulomb = Coulomb.among(layout, self.images and layout.planar)
-        return Ions(self.confinement, self.drive, coulomb)
-
-    @cached_property
-    def verdict(self) -> Verdict:
-        return Verdict(self)
-
-    @property
-    def holds(self) -> Array:
-        """Whether each site keeps its ion, shape (M,).
-
-        It must be stable, and have an equilibrium in its own well under the Coulomb and image
-        forces. Its `usable_depth`, its `barrier`, and the barrier that is left under those
-        forces must all be above 10 k_B·`temperature`. It is also False where there is no
-        telling, as when a depth was not found; `problems` then says so.
-        """
-        return self.verdict.holds
-
-    @cached_property
     def failures(self) -> tuple[Problem, ...]:
         return problems_of(self)
 
@@ -183,68 +148,6 @@ class OperatingPoint(Traps):
     def problems(self) -> tuple[str, ...]:
         """What fails, by how much, and what would help; empty if all sites hold."""
         return tuple(map(str, self.failures))
-
-    @cached_property
-    def spurious(self) -> Traps:
-        """The same figures for the spurious nulls, in the order of `find_spurious`.
-
-        With a bias, for those that still confine; with static electrodes, for all other wells.
-        """
-        return Traps(self.confinement, self.drive, *self.confinement.others())
-
-    @cached_property
-    def dimples(self) -> Traps:
-        """The same for the remaining wells, in which an ion is off the rf nulls."""
-        return Traps(self.confinement, self.drive, *self.confinement.dimples(), on_nulls=False)
-
-    @property
-    def window(self) -> DriveWindow | None:
-        """The drives that keep the sites stable and no spurious null; None if there are none."""
-        if self.confinement.is_static:
-            raise ValueError("the window is known only without static voltages; see `spurious`")
-        q_of_sites = float(self.q.max())
-        q_of_spurious = float(self.spurious.q.min(initial=np.inf))
-        if not q_of_spurious > q_of_sites:
-            return None
-        # The factors by which q may change. It goes as the voltage, and as 1/frequency².
-        least = Q_LIMIT / q_of_spurious
-        most = Q_LIMIT / q_of_sites
-        highest_frequency = self.frequency / least**0.5 if least else np.inf
-        return DriveWindow(
-            voltage=(self.voltage * least, self.voltage * most),
-            frequency=(self.frequency / most**0.5, highest_frequency),
-        )
-
-    @cached_property
-    def forces(self) -> Array:
-        """The Coulomb force on each ion in newtons, shape (M, 3)."""
-        return self.forces_at(self.positions)
-
-    def forces_at(self, positions: Array) -> Array:
-        """The same for ions elsewhere. One whose position is NaN is at its site."""
-        layout = self.design.layout
-        places = np.where(np.isnan(positions), layout.positions, positions)
-        gradients = Coulomb.among(layout, self.images).gradient(places)
-        return -self.drive.coulomb / self.unit * gradients
-
-    @property
-    def displacement(self) -> Array:
-        """How far `forces` move each ion, to first order, in metres, shape (M, 3).
-
-        Along a linear trap that nothing confines axially, it is left out.
-        """
-        stiffness = self.drive.mass * (2 * np.pi * self.secular) ** 2
-        stiffness[self.confinement.lines, 0] = np.inf
-        along = np.einsum("mij,mj->mi", self.axes, self.forces) / stiffness
-        return np.einsum("mij,mi->mj", self.axes, along)
-
-    @property
-    def micromotion(self) -> Array:
-        """The amplitude in metres of the micromotion there, along x, y and z, shape (M, 3)."""
-        fields = np.einsum("mij,mj->mi", self._hessians, self.displacement)
-        if self.confinement.is_static or self.confinement.lines.any():
-            fields += self._gradients * self.unit
-        return np.abs(fields) * self.drive.q_per_curvature / 2
 
     def trajectory(
         self, site: int, energy: ArrayLike, periods: float = 10, seed: int = 0
@@ -282,7 +185,23 @@ class OperatingPoint(Traps):
         return Trajectory(times, positions if energies.ndim else positions[:, 0])
 
     def __repr__(self) -> str:
-        return operating_text(self)
+        return "\n".join([*self.problems, self._settings_text(), *description(self)])
+
+    def _settings_text(self) -> str:
+        settings = [
+            f"{self.mass:.4f} u",
+            f"{self.charge:+g} e",
+            f"{self.voltage:.4g} V",
+            f"{self.frequency / 1e6:.4g} MHz",
+            f"unit {self.unit * 1e6:g} µm",
+        ]
+        if self.bias:
+            settings.append(f"bias {self.bias:.4g} V")
+        if self.voltages:
+            settings.append(f"{len(self.voltages)} static electrodes")
+        if self.stray.any():
+            settings.append("a stray field")
+        return f"OperatingPoint({', '.join(settings)})"
 
     def _repr_html_(self, **_: Any) -> str:
         return hook("show an operating point")(self)

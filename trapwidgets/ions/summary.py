@@ -1,98 +1,75 @@
-"""What there is to say about an operating point, in plain sentences. Its problems come first."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+"""What there is to say about an operating point, in plain sentences."""
 
 import numpy as np
 
 from trapwidgets.checks import Array
+from trapwidgets.ions.sites import Sites
 from trapwidgets.ions.traps import Traps
 from trapwidgets.ions.uncertainty import frequency_doubt
 from trapwidgets.method.curvature import has_null, is_linear
 from trapwidgets.method.traps.confinement import PART_OF_SITE
 from trapwidgets.wording import counted, number, percent, point_text, quantity, sites_text
 
-if TYPE_CHECKING:
-    from trapwidgets.ions.operating_point import OperatingPoint
-
-LOADING_DEPTH = 0.01  # eV
+LOADING_DEPTH = 0.01  # eV of usable depth
 LOADING_BARRIER = 1e-3  # eV: over a lower one, an ion leaves its site before it is cooled
 
-_SMALLER = 0.99  # of a depth: what is lower is another pass
+_SMALLER = 0.99  # of an energy: what is lower is another pass
 _ADIABATIC_Q = 0.4
 _RESONANT_Q = 0.5
 _NAMED = 4  # spurious traps
 _MOVED = 0.1  # heights
-_NIL = 1e-6  # of a trap's highest frequency
+_NIL = 1e-6  # of a trap's highest secular frequency
 _NO_FIELD = 1e-3  # V/m: less is not worth a word
 _NO_MOTION = 1e-10  # m
 
 
-def operating_text(point: OperatingPoint) -> str:
-    """All of it, with a line for each site."""
+def description(point: Sites) -> list[str]:
+    """A line for each site, and the remarks on them."""
     sites = [f"site {site}: {_site_text(point, site)}" for site in range(len(point))]
     remarks = [*_spurious_that_hold(point), *_hard_to_load(point), *caveats(point)]
-    if is_heated(point).any():
+    if is_nonadiabatic(point).any():
         remarks.append(
             "The rf heats an ion before it gets over the adiabatic depth. The usable depth allows "
             "for that, and is good to a factor of 2.5."
         )
-    lines = [*point.problems, _settings_text(point), *sites, *remarks]
-    return "\n".join(lines)
+    return sites + remarks
 
 
-def good_news(point: OperatingPoint) -> str:
+def good_news(point: Sites) -> str:
     """The verdict on a point without problems: how high its ions are, and how deep their traps."""
-    verdict = f"{_headline(point)}{_heights(point)}."
-    return " ".join([verdict, _margin(point), *_hard_to_load(point)])
+    few = {1: "The site holds its ion", 2: "Both sites hold their ions"}
+    headline = few.get(len(point), f"All {len(point)} sites hold their ions")
+    return " ".join([f"{headline}{_heights(point)}.", _margin(point), *_hard_to_load(point)])
 
 
-def can_be_loaded(point: OperatingPoint) -> bool:
+def can_be_loaded(point: Sites) -> bool:
     is_deep = (point.usable_depth >= LOADING_DEPTH) & (point.barrier >= LOADING_BARRIER)
     return bool((point.holds & is_deep).all())
 
 
-def is_heated(traps: Traps) -> Array:
-    """Which traps lose an ion to the rf's heating before it gets over their barrier."""
+def is_nonadiabatic(traps: Traps) -> Array:
+    """Which traps lose an ion to the rf's heating before it gets over their adiabatic depth."""
     return traps.stable & (traps.usable_depth < _SMALLER * traps.depth)
 
 
 def at_least(traps: Traps, index: int) -> str:
     """The sign ≥ if the way out ended at the edge of the searched box, and may rise beyond it."""
     is_cut_off = traps.confinement.energy.grid.boxed and traps.escapes[index].at_boundary
-    return "≥ " if is_cut_off and not is_heated(traps)[index] else ""
+    return "≥ " if is_cut_off and not is_nonadiabatic(traps)[index] else ""
 
 
-def lower_barriers(point: OperatingPoint) -> Array:
-    """Each site's barrier to another well, in eV, if that is below its depth; else NaN."""
+def lower_barriers(point: Sites) -> Array:
+    """Each site's barrier in eV, if that is below its adiabatic depth; else NaN."""
     return np.where(point.barrier < _SMALLER * point.depth, point.barrier, np.nan)
 
 
 def megahertz_text(secular: Array, digits: int) -> str:
-    """One trap's three frequencies, which are given in Hz."""
+    """One trap's three secular frequencies, which are given in Hz."""
     shown = np.where(secular < _NIL * secular.max(), 0, secular)
-    return ", ".join(number(frequency / 1e6, digits) for frequency in shown)
+    return ", ".join(number(hertz / 1e6, digits) for hertz in shown)
 
 
-def _settings_text(point: OperatingPoint) -> str:
-    settings = [
-        f"{point.mass:.4f} u",
-        f"{point.charge:+g} e",
-        f"{point.voltage:.4g} V",
-        f"{point.frequency / 1e6:.4g} MHz",
-        f"unit {point.unit * 1e6:g} µm",
-    ]
-    if point.bias:
-        settings.append(f"bias {point.bias:.4g} V")
-    if point.voltages:
-        settings.append(f"{len(point.voltages)} static electrodes")
-    if point.stray.any():
-        settings.append("a stray field")
-    return f"OperatingPoint({', '.join(settings)})"
-
-
-def _site_text(point: OperatingPoint, site: int) -> str:
+def _site_text(point: Sites, site: int) -> str:
     is_cut_off = point.verdict.cut_off[site]
     if not point.stable[site] and np.isnan(point.q[site]):
         missing = "no well" if has_null(point.design)[site] else "no null"
@@ -101,12 +78,12 @@ def _site_text(point: OperatingPoint, site: int) -> str:
     if not point.stable[site]:
         return ", ".join([*figures, "unstable"])
 
-    depth = "unknown" if np.isnan(point.depth[site]) else quantity(point.depth[site], "eV")
-    if is_heated(point)[site]:
+    adiabatic = "unknown" if np.isnan(point.depth[site]) else quantity(point.depth[site], "eV")
+    if is_nonadiabatic(point)[site]:
         figures.append(f"usable depth {quantity(point.usable_depth[site], 'eV')}")
-        figures.append(f"adiabatic depth {depth}")
+        figures.append(f"adiabatic depth {adiabatic}")
     else:
-        figures.append(f"depth {at_least(point, site)}{depth}")
+        figures.append(f"depth {at_least(point, site)}{adiabatic}")
     barrier = lower_barriers(point)[site]
     if not np.isnan(barrier):
         figures.append(f"barrier {quantity(barrier, 'eV')}")
@@ -119,18 +96,19 @@ def _site_text(point: OperatingPoint, site: int) -> str:
     return ", ".join(figures)
 
 
-def _spurious_that_hold(point: OperatingPoint) -> list[str]:
+def _spurious_that_hold(point: Sites) -> list[str]:
     """Names the spurious traps that could hold an ion, from the deepest on."""
     if not point.stable.any():
         return []
     traps = point.spurious
-    depths = traps.usable_depth
-    is_too_shallow = depths <= point.verdict.needed  # one of unknown depth is not
-    holding = [i for i in np.argsort(-depths) if traps.stable[i] and not is_too_shallow[i]]
+    usable_depths = traps.usable_depth
+    is_too_shallow = usable_depths <= point.verdict.needed  # one of unknown depth is not
+    deepest_first = np.argsort(-usable_depths)
+    holding = [i for i in deepest_first if traps.stable[i] and not is_too_shallow[i]]
     if not holding:
         return []
     named = [
-        f"{point_text(traps.positions[index])}, {_depth_text(depths[index])}"
+        f"{point_text(traps.positions[index])}, {_how_deep(usable_depths[index])}"
         for index in holding[:_NAMED]
     ]
     more = f"; and {len(holding) - _NAMED} more" if len(holding) > _NAMED else ""
@@ -138,49 +116,34 @@ def _spurious_that_hold(point: OperatingPoint) -> list[str]:
     return [f"{count} could hold an ion too: at {'; at '.join(named)}{more}."]
 
 
-def _depth_text(depth: float) -> str:
-    return "of unknown depth" if np.isnan(depth) else f"{quantity(depth, 'eV', 2)} deep"
+def _how_deep(energy: float) -> str:
+    return "of unknown depth" if np.isnan(energy) else f"{quantity(energy, 'eV', 2)} deep"
 
 
-def _headline(point: OperatingPoint) -> str:
-    """The verdict in a few words."""
-    held = int(point.holds.sum())
-    count = len(point)
-    if count == 1:
-        return "The site holds its ion" if held else "The site does not hold its ion"
-    if 0 < held < count:
-        return f"Only {held} of {count} sites {'hold their ions' if held > 1 else 'holds its ion'}"
-    if count == 2:
-        return "Both sites hold their ions" if held else "Neither site holds its ion"
-    if held:
-        return f"All {count} sites hold their ions"
-    return f"None of the {count} sites holds its ion"
-
-
-def _heights(point: OperatingPoint) -> str:
+def _heights(point: Sites) -> str:
     """The real size, at which a wrong unit shows at once."""
     if not point.design.layout.has_plane:
         return ""
-    heights = point.positions[:, 2] * point.unit
+    heights = point.positions[:, 2] * point.drive.unit
     lowest = quantity(min(heights), "m")
     highest = quantity(max(heights), "m")
     return f", {lowest} high" if lowest == highest else f", {lowest} to {highest} high"
 
 
-def _margin(point: OperatingPoint) -> str:
+def _margin(point: Sites) -> str:
     """The usable depth of the shallowest site, and any lower barrier."""
     site = int(point.usable_depth.argmin())
-    depth = point.usable_depth[site]
-    if is_heated(point)[site]:
-        text = f"The depth is about {quantity(depth, 'eV', 2)}"
+    usable_depth = point.usable_depth[site]
+    if is_nonadiabatic(point)[site]:
+        text = f"The depth is about {quantity(usable_depth, 'eV', 2)}"
     else:
-        text = f"The depth is {at_least(point, site)}{quantity(depth, 'eV')}"
-    if point.barrier.min() < _SMALLER * depth:
+        text = f"The depth is {at_least(point, site)}{quantity(usable_depth, 'eV')}"
+    if point.barrier.min() < _SMALLER * usable_depth:
         text += f", and the barrier to another well {quantity(point.barrier.min(), 'eV')}"
     return f"{text}."
 
 
-def _hard_to_load(point: OperatingPoint) -> list[str]:
+def _hard_to_load(point: Sites) -> list[str]:
     """The verdict is on a cooled ion, and must not be taken to promise more."""
     if can_be_loaded(point) or not point.holds.all():
         return []
@@ -194,7 +157,7 @@ def _hard_to_load(point: OperatingPoint) -> list[str]:
     return [f"That keeps only a cooled ion: loading takes {needed}."]
 
 
-def caveats(point: OperatingPoint) -> list[str]:
+def caveats(point: Sites) -> list[str]:
     """What the figures leave out, and where they are only approximate."""
     layout = point.design.layout
     sentences = []
@@ -229,7 +192,7 @@ def caveats(point: OperatingPoint) -> list[str]:
     return sentences
 
 
-def _far_from_harmonic(point: OperatingPoint) -> list[str]:
+def _far_from_harmonic(point: Sites) -> list[str]:
     """Names the sites that have a dimple so near that it counts as part of them."""
     confinement = point.confinement
     sites = [
@@ -245,7 +208,7 @@ def _far_from_harmonic(point: OperatingPoint) -> list[str]:
     ]
 
 
-def window_sentence(point: OperatingPoint) -> str:
+def window_sentence(point: Sites) -> str:
     """The voltages at which only the sites are stable; nothing if static fields shift them."""
     if point.confinement.is_static or np.isnan(point.q).any():
         return ""

@@ -119,6 +119,13 @@ class Traps:
     def electronvolts(self, rises: Array | list[float]) -> Array:
         return np.asarray(rises) * self.drive.energy / constants.e
 
+    def moved_by(self, forces: Array) -> Array:
+        """How far forces (T, 3) in newtons move the sites' ions, to first order, in metres."""
+        stiffness = self.drive.mass * (2 * np.pi * self.secular) ** 2
+        stiffness[self.confinement.lines, 0] = np.inf  # there is no telling how far along a line
+        along = np.einsum("mij,mj->mi", self.axes, forces) / stiffness
+        return np.einsum("mij,mi->mj", self.axes, along)
+
     @property
     def depth(self) -> Array:
         """The energy in eV that leads out of the array, shape (T,); NaN if no saddle is found.

@@ -1,7 +1,5 @@
-"""The errors of grids, carried through to frequencies and voltages."""
+"""The errors of grids, carried through to the secular frequencies."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +8,7 @@ from trapwidgets.cautions import caution
 from trapwidgets.checks import Array
 from trapwidgets.method.curvature import has_null
 from trapwidgets.method.fields.base import hessians_of
-from trapwidgets.method.fields.uncertainty import CLEARLY, GOOD_ENOUGH, MAX_UNCERTAINTY
+from trapwidgets.method.fields.uncertainty import GOOD_ENOUGH, MAX_UNCERTAINTY
 from trapwidgets.method.traps.confinement import Confinement
 from trapwidgets.method.traps.static_confinement import StaticConfinement
 from trapwidgets.wording import percent
@@ -26,7 +24,7 @@ def plus_minus(share: float) -> str:
 def check_frequencies(confinement: Confinement) -> None:
     """Refuse traps that their grids leave uncertain, and warn where only a soft axis is."""
     if doubt := frequency_doubt(confinement).sentence:
-        caution(doubt, stacklevel=4)
+        caution(doubt, stacklevel=5)
 
 
 class Doubt(NamedTuple):
@@ -93,65 +91,3 @@ def frequency_doubt(confinement: Confinement) -> Doubt:
 def _of_frequency(errors: Array, curvatures: Array) -> Array:
     """The share by which each frequency, the root of its curvature, may be lower."""
     return 1 - np.sqrt(1 - np.minimum(errors, curvatures) / curvatures)
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """For K demands on E electrodes. Each share (K,) is of that demand's own size.
-
-    Attributes:
-        volts: shape (E, K).
-        missed: the share of the demand that they miss, if the response is right.
-        blur: the share of it that the response's errors may add to that.
-        uncertainty: the share by which those errors may put the voltages off.
-    """
-
-    volts: Array
-    missed: Array
-    blur: Array
-    uncertainty: Array
-
-    def meet(self, tolerance: float) -> Array:
-        """Which demands (K,) they miss by no more than that, or than the errors explain."""
-        return self.missed <= tolerance + np.minimum(CLEARLY * self.blur, MAX_UNCERTAINTY)
-
-
-def voltages_for(
-    response: Array, errors: Array, demands: Array, solve: Callable[[Array, Array], Array]
-) -> Solution:
-    """What `solve` makes of the equations response·volts = demands, and how sure that is.
-
-    The shapes are (R, E) and (R, K). The equations are solved again for each of the samples
-    (S, R, E) of the response's error.
-    """
-    errors = errors[errors.any(axis=(1, 2))]
-    if len(errors):
-        kept = _resolved(response, errors)
-        volts = solve(kept @ response, kept @ demands)
-        others = [solve(kept @ (response - error), kept @ demands) for error in errors]
-    else:
-        volts = solve(response, demands)
-        others = [volts]
-    tiny = np.finfo(float).tiny
-    sizes = np.linalg.norm(demands, axis=0) + tiny
-    changes = np.sqrt(((np.array(others) - volts) ** 2).sum(axis=(0, 1)))
-    return Solution(
-        volts,
-        missed=np.linalg.norm(response @ volts - demands, axis=0) / sizes,
-        blur=np.sqrt(((errors @ volts) ** 2).sum(axis=(0, 1))) / sizes,
-        uncertainty=changes / (np.linalg.norm(volts, axis=0) + tiny),
-    )
-
-
-def _resolved(response: Array, errors: Array) -> Array:
-    """The combinations (C, R) of the equations to which the electrodes clearly respond.
-
-    This is a truncated singular value decomposition. Where symmetry allows no response, noise
-    makes a small one, which would otherwise be met with huge voltages.
-    """
-    left, singular, right = np.linalg.svd(response)
-    turned = ((left.T @ errors @ right.T) ** 2).sum(axis=0)
-    # Noise alone makes a singular value about as large as the rest of its row and column.
-    noise = [turned[k, k:].sum() + turned[k + 1 :, k].sum() for k in range(len(singular))]
-    is_clear = singular > CLEARLY * np.sqrt(noise)
-    return left.T[: len(singular)][is_clear]

@@ -1,129 +1,129 @@
 """Whether each site holds its ion."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import constants
 
 from trapwidgets.cells import nearest_distance
 from trapwidgets.checks import Array
 from trapwidgets.ions.crowding import crowded_barriers
-from trapwidgets.ions.equilibrium import zone_mesh
+from trapwidgets.ions.equilibrium import Ions, zone_mesh
+from trapwidgets.ions.problems import Kind
+from trapwidgets.ions.traps import Traps
 from trapwidgets.ions.uncertainty import frequency_doubt
 from trapwidgets.method.curvature import has_null, is_linear
 from trapwidgets.method.traps.static_confinement import ALONG_A_LINE
 
-if TYPE_CHECKING:
-    from trapwidgets.ions.operating_point import OperatingPoint
-
 THERMAL_MARGIN = 10  # k_B·T that a barrier must exceed
 _STRONGEST_COUPLING = 100  # over the closest distance cubed: several times that of any lattice
+_IF_CUT_OFF = {
+    Kind.NO_NULL: Kind.NULL_BEYOND,
+    Kind.PUSHED_OUT: Kind.NO_WELL_WITHIN,
+    Kind.EXPELLED: Kind.PULLED_BEYOND,
+    Kind.SHALLOW: Kind.BARRIER_BEYOND,
+}
 
 
 class Verdict:
-    """Masks (M,) of the ways in which a site can fail. Later ones presume the earlier.
+    """On the sites' `traps`, with their `ions` at a temperature in kelvin. Arrays have shape (M,).
 
     Attributes:
-        no_null: there is no rf null near the site.
-        pushed_out: static fields leave no equilibrium there.
-        undone: they make it a hill.
-        unstable: the motion grows.
-        line: nothing confines the ion along a linear trap.
-        shallow: the trap's own barrier is below `needed`, which is in eV.
-        heated: its usable depth is.
-        expelled: the other ions and the images leave no equilibrium.
-        buckling: a wave through the lattice grows.
-        crowded: they leave less than is needed, namely `crowded_barrier`, in eV.
-        cut_off: one of these failures may be only that the grids, or the `bounds`, end too soon.
-        missing: nothing fails, but the depth or the barrier was not found.
-        vague: nothing fails, but the grids' errors are as large as the weakest confinement.
-        undecided: one of those three, so that there is no telling.
-        fails: the site neither holds its ion nor is undecided.
+        kinds: for each kind of problem, the sites that have it.
+        holds, fails, undecided: each site does one of the three.
+        cut_off: it is undecided because the grids, or the `bounds`, end too soon.
+        needed: the least barrier and usable depth, in eV.
+        crowded_barrier: what the other ions leave of the barrier, in eV; infinite if it is enough.
     """
 
-    def __init__(self, point: OperatingPoint) -> None:
-        confinement = point.confinement
-        has_place = ~np.isnan(point.positions[:, 0])
+    def __init__(self, traps: Traps, ions: Ions, temperature: float) -> None:
+        self._ions = ions
+        self.needed = THERMAL_MARGIN * constants.k * temperature / constants.e
+        confinement = traps.confinement
+        has_place = ~np.isnan(traps.positions[:, 0])
         has_well = confinement.numbers >= 0
-        self.no_null = ~has_null(point.design)
-        self.pushed_out = ~self.no_null & ~has_place
-        self.undone = has_place & ~has_well
-        self.unstable = has_well & ~point.stable
-        self.line = has_well & point.stable & confinement.lines
-        resting = has_well & point.stable & ~confinement.lines
+        resting = has_well & traps.stable & ~confinement.lines
 
-        self.needed = THERMAL_MARGIN * constants.k * point.temperature / constants.e
-        self.shallow = np.zeros(len(point), bool)
-        self.heated = np.zeros(len(point), bool)
-        is_missing = np.zeros(len(point), bool)
-        if resting.any():
-            is_missing = np.isnan(point.barrier + point.depth + point.usable_depth)
-            self.shallow = resting & (point.barrier <= self.needed)
-            self.heated = resting & ~self.shallow & (point.usable_depth <= self.needed)
+        barrier = usable_depth = np.zeros(len(traps))
+        if resting.any():  # or else the search for saddles is spared
+            barrier = traps.barrier
+            usable_depth = traps.usable_depth
+        shallow = resting & (barrier <= self.needed)
+        expelled, buckling, self.crowded_barrier = self._filled(traps, resting, shallow)
+        failures = {
+            Kind.NO_NULL: ~has_null(traps.design),
+            Kind.PUSHED_OUT: has_null(traps.design) & ~has_place,
+            Kind.UNDONE: has_place & ~has_well,
+            Kind.UNSTABLE: has_well & ~traps.stable,
+            Kind.LINE: has_well & traps.stable & confinement.lines,
+            Kind.EXPELLED: expelled,
+            Kind.BUCKLING: buckling,
+            Kind.CROWDED: ~shallow & (self.crowded_barrier <= self.needed),
+            Kind.NONADIABATIC: resting & ~shallow & (usable_depth <= self.needed),
+            Kind.SHALLOW: shallow,
+        }
+        seems_to_fail = np.any(list(failures.values()), axis=0)
 
-        self.ions = point.together
-        self.expelled = np.zeros(len(point), bool)
-        self.buckling = np.zeros(len(point), bool)
-        self.crowded_barrier = np.full(len(point), np.inf)
-        self._fill(point, resting)
-        self.crowded = ~self.shallow & (self.crowded_barrier <= self.needed)
-        failing = self.shallow | self.heated | self.expelled | self.buckling | self.crowded
-        is_vague = np.isin(np.arange(len(point)), frequency_doubt(confinement).unconfined)
-        self.missing = resting & ~failing & is_missing
-        self.vague = resting & ~failing & is_vague
-        self.holds = resting & ~(failing | self.missing | self.vague)
-        self.cut_off = self._cut_off(point)
-        self.undecided = self.cut_off | self.missing | self.vague
-        self.fails = ~self.holds & ~self.undecided
+        self.cut_off = self._cut_off(traps, failures)
+        doubts = {doubt: failures[kind] & self.cut_off for kind, doubt in _IF_CUT_OFF.items()}
+        is_vague = np.isin(np.arange(len(traps)), frequency_doubt(confinement).unconfined)
+        doubts[Kind.NO_SADDLE] = ~seems_to_fail & np.isnan(barrier + usable_depth)
+        doubts[Kind.VAGUE] = ~seems_to_fail & is_vague
 
-    def _cut_off(self, point: OperatingPoint) -> Array:
-        layout = point.design.layout
-        lost = self.no_null | self.pushed_out
-        if layout.bounds is None and not point.confinement.is_static:
-            return np.zeros(len(point), bool)
-        grid = point.confinement.energy.grid
+        self.kinds = {kind: sites & ~self.cut_off for kind, sites in failures.items()} | doubts
+        self.fails = seems_to_fail & ~self.cut_off
+        self.undecided: Array = np.any(list(doubts.values()), axis=0)
+        self.holds = ~self.fails & ~self.undecided
+
+    def _cut_off(self, traps: Traps, failures: dict[Kind, Array]) -> Array:
+        layout = traps.design.layout
+        if layout.bounds is None and not traps.confinement.is_static:
+            return np.zeros(len(traps), bool)
+        grid = traps.confinement.energy.grid
+        lost = failures[Kind.NO_NULL] | failures[Kind.PUSHED_OUT]
         cut_off = lost.copy()
         if not grid.conductors:  # or else the way out may end on metal
-            for site in np.flatnonzero(self.shallow):
-                cut_off[site] = point.passes[site].at_boundary
-            for site in np.flatnonzero(self.expelled):
-                cut_off[site] = not grid.contains(self.pulled_to(point)[site])
+            for site in np.flatnonzero(failures[Kind.SHALLOW]):
+                cut_off[site] = traps.passes[site].at_boundary
+            for site in np.flatnonzero(failures[Kind.EXPELLED]):
+                pulled_to = traps.positions[site] + self.pulls(traps)[site] / traps.drive.unit
+                cut_off[site] = not grid.contains(pulled_to)
         # A well may lie several heights along a linear trap, and all else is within one.
-        heights = np.where(lost & is_linear(point.design), ALONG_A_LINE, 1)
+        heights = np.where(lost & is_linear(traps.design), ALONG_A_LINE, 1)
         return cut_off & grid.ends_within(layout.positions, heights * layout.sizes)
 
-    def pulled_to(self, point: OperatingPoint) -> Array:
-        """Where the Coulomb and image forces take each ion to first order, shape (M, 3)."""
-        present = point.confinement.numbers >= 0
-        pushes = np.zeros((len(point), 3))
-        pushes[present] = self.ions.coulomb.gradient(point.positions[present])
-        forces = -np.vecdot(point.axes, pushes[:, None]) * point.drive.coulomb / point.unit
-        stiffness = point.drive.mass * (2 * np.pi * point.secular) ** 2
-        with np.errstate(divide="ignore", invalid="ignore"):  # along a line
-            moves = np.einsum("mi,mij->mj", forces / stiffness, point.axes)
-        return point.positions + moves / point.unit
+    def pulls(self, traps: Traps) -> Array:
+        """How far the ions that have a well, and their images, move each other: (M, 3) metres."""
+        present = traps.confinement.numbers >= 0
+        gradients = np.zeros((len(traps), 3))
+        gradients[present] = self._ions.coulomb.gradient(traps.positions[present])
+        return traps.moved_by(-gradients * traps.drive.coulomb / traps.drive.unit)
 
-    def _fill(self, point: OperatingPoint, resting: Array) -> None:
-        """Put an ion in each site, and take out those that leave until the rest stay."""
-        layout = point.design.layout
-        while len(sites := np.flatnonzero(resting & ~self.expelled)):
-            rest = self.ions.settle(sites)
+    def _filled(self, traps: Traps, resting: Array, shallow: Array) -> tuple[Array, Array, Array]:
+        """Put an ion in each site, and take out those that leave until the rest stay.
+
+        Returns:
+            Which are expelled, which buckle, and the barriers that are left.
+        """
+        layout = traps.design.layout
+        expelled = np.zeros(len(traps), bool)
+        buckling = np.zeros(len(traps), bool)
+        barriers = np.full(len(traps), np.inf)
+        while len(sites := np.flatnonzero(resting & ~expelled)):
+            rest = self._ions.settle(sites)
             if rest.left.any():
-                self.expelled[sites[rest.left]] = True
+                expelled[sites[rest.left]] = True
                 continue
             if layout.cell is not None and self._buckles(rest.places, layout.cell):
-                self.buckling[sites] = True
-            elif not self.shallow[sites].all():
-                enough = self.needed * constants.e / point.drive.energy
-                rises = crowded_barriers(self.ions, rest, layout.sizes[sites], enough)
-                self.crowded_barrier[sites] = point.electronvolts(rises)
-            return
+                buckling[sites] = True
+            elif not shallow[sites].all():
+                enough = self.needed * constants.e / traps.drive.energy
+                rises = crowded_barriers(self._ions, rest, layout.sizes[sites], enough)
+                barriers[sites] = traps.electronvolts(rises)
+            break
+        return expelled, buckling, barriers
 
     def _buckles(self, places: Array, cell: Array) -> bool:
         """Whether some wave through the lattice grows."""
-        ions = self.ions
+        ions = self._ions
         softest = np.linalg.eigvalsh(ions.confinement.energy.slope(places).hessians).min()
         closest = nearest_distance(places, cell)
         if ions.coulomb.images:

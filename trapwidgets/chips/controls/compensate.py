@@ -1,106 +1,21 @@
 """The voltages on control electrodes that make wanted fields and curvatures at the ions."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import lsq_linear
-from shapely import Geometry
 
 from trapwidgets.checks import Array, finite_array
-from trapwidgets.chips.controls.subdivide import subdivide
-from trapwidgets.chips.grids.accuracy import MAX_UNCERTAINTY
+from trapwidgets.chips.controls.response import MAY_BE_HIDDEN, ORDERS, TERMS, Controls
+from trapwidgets.chips.controls.smallest import UNLIMITED, smallest_voltages
 from trapwidgets.ions.operating_point import OperatingPoint
-from trapwidgets.ions.statics import Compensation, fields_of, own_electrodes, per_site, stray_fields
-from trapwidgets.ions.uncertainty import voltages_for
-from trapwidgets.method.curvature import has_null
-from trapwidgets.method.fields.base import GRADIENT, HESSIAN, Field, SurfaceField, hessians_of
+from trapwidgets.ions.statics import Compensation, per_site, stray_fields
+from trapwidgets.method.fields.base import hessians_of
+from trapwidgets.method.fields.uncertainty import MAX_UNCERTAINTY
 from trapwidgets.method.layouts.site import TYPED
 from trapwidgets.wording import percent
 
-TERMS = (*GRADIENT, *HESSIAN)
-TOLERANCE = 1e-6  # of the largest demand
-MAY_BE_HIDDEN = "The grids' errors may also hide what the electrodes can do."
-_ORDERS = np.array([len(term) for term in TERMS])
-_SLOPES = _ORDERS == 1
-_CURVATURES = _ORDERS == 2
-_PENALTY = 1e-6  # the weight of the voltages' norm beside what they miss
-
-
-@dataclass(frozen=True, eq=False)
-class Controls:
-    """Electrodes by name, and the derivatives `TERMS` (M, 9, E) of 1 V on each, at the nulls.
-
-    A derivative is taken in units of `length` metres, so that all are alike in size.
-    `errors` holds samples (S, M, 9, E) of the response's error, which only grids have.
-    `flaw` is a sentence on the cause of those errors and its cure, or empty without any.
-    """
-
-    electrodes: dict[str, Any]
-    response: Array
-    errors: Array
-    length: float
-    flaw: str
-
-    @classmethod
-    def of(cls, point: OperatingPoint, electrodes: Any, user: str) -> "Controls":
-        if not isinstance(point, OperatingPoint):
-            raise ValueError(f"{user} needs an OperatingPoint, got {type(point).__name__}")
-        design = point.design
-        layout = design.layout
-        if not has_null(design).all():
-            raise ValueError(f"site {has_null(design).argmin()} has no null to hold an ion on")
-        if not (named := _named(point, electrodes)):
-            raise ValueError(f"electrodes is empty: {user} needs at least one")
-        fields = fields_of(design, named)
-        for field in fields.values():
-            field.check(design.nulls)
-        response = np.stack([field.at(design.nulls, TERMS) for field in fields.values()], axis=-1)
-        errors = _errors(list(fields.values()), design.nulls)
-
-        own = own_electrodes(layout)
-        shown: dict[str, Any] = {}
-        for name, item in named.items():
-            electrode = own.get(item) if isinstance(item, str) else item
-            shown[name] = electrode if isinstance(electrode, Geometry) else fields[name]
-        size = float(layout.sizes.min())
-        scale = size ** _ORDERS[:, None]
-        response = response * scale
-        errors = errors * scale
-        flaw = _flaw(fields, design.nulls, response, errors)
-        return cls(shown, response, errors, size * point.unit, flaw)
-
-
-def _flaw(fields: dict[str, Field], nulls: Array, response: Array, errors: Array) -> str:
-    """Of the grid whose errors count most. A far pad's count little, and hide their cause."""
-    if not errors.any():
-        return ""
-    weights = np.linalg.norm(errors, axis=(0, 2)) * np.linalg.norm(response, axis=1)
-    site, electrode = np.unravel_index(weights.argmax(), weights.shape)
-    name = list(fields)[electrode]
-    return f"The grid of {name!r}, for one, {fields[name].flaw(nulls[site])}."
-
-
-def _errors(fields: list[Field], points: Array) -> Array:
-    """Shape (S, P, 9, E). Without grids there are no samples, which saves much memory."""
-    if all(isinstance(field, SurfaceField) for field in fields):
-        return np.empty((0, len(points), len(TERMS), len(fields)))
-    return np.stack([field.errors(points) for field in fields], axis=-1)
-
-
-def _named(point: OperatingPoint, electrodes: Any) -> dict[str, Any]:
-    layout = point.design.layout
-    if electrodes is None:
-        return {name: name for name in layout.given or layout.reserved} or subdivide(point.design)
-    if isinstance(electrodes, Mapping):
-        return {str(name): item for name, item in electrodes.items()}
-    if isinstance(electrodes, str) or not isinstance(electrodes, Iterable):
-        electrodes = [electrodes]
-    return {
-        item if isinstance(item, str) else f"control {index}": item
-        for index, item in enumerate(electrodes)
-    }
+_SLOPES = ORDERS == 1
+_CURVATURES = ORDERS == 2
 
 
 def compensate(
@@ -141,16 +56,13 @@ def compensate(
     asked = ~np.isnan(wanted)
     demands = (wanted - present)[asked]
 
-    def solve(response: Array, columns: Array) -> Array:
-        return np.column_stack([_smallest(response, column, bounds) for column in columns.T])
-
     response = controls.response[asked]
-    solution = voltages_for(response, controls.errors[:, asked], demands[:, None], solve)
+    solution = smallest_voltages(response, controls.errors[:, asked], demands[:, None], bounds)
     (voltages,) = solution.volts.T
     (uncertainty,) = solution.uncertainty.tolist()
     reached = present + controls.response @ voltages
     left = np.abs((reached - wanted)[asked]).max() / (np.abs(demands).max() or 1)
-    cancelled = bool(left <= TOLERANCE or solution.meet(tolerance=0).all())
+    cancelled = bool(solution.met.all())
 
     secular = _frequencies(point, hessians_of(reached) / controls.length**2)
     # A line that nothing confined cannot be undone.
@@ -210,7 +122,7 @@ def _present(point: OperatingPoint, length: float) -> Array:
     for volts, field in [(point.bias, design.field), *point.voltages]:
         if volts:
             total += volts * field.at(design.nulls, TERMS)
-    return total * (length / point.unit) ** _ORDERS
+    return total * (length / point.unit) ** ORDERS
 
 
 def _wanted(point: OperatingPoint, length: float, stray: Any, curvature: Any) -> Array:
@@ -256,7 +168,7 @@ def _checked_curvature(curvature: Any, count: int) -> Array:
 
 def _bounds(limits: Any) -> tuple[float, float]:
     if limits is None:
-        return -np.inf, np.inf
+        return UNLIMITED
     values = finite_array("limits", limits).ravel().tolist()
     if len(values) == 1:
         values = [-values[0], values[0]]
@@ -264,28 +176,3 @@ def _bounds(limits: Any) -> tuple[float, float]:
         raise ValueError(f"limits must be a positive voltage or (lowest, highest), got {limits!r}")
     lowest, highest = values
     return lowest, highest
-
-
-def _smallest(matrix: Array, target: Array, bounds: tuple[float, float]) -> Array:
-    """The x within `bounds` of least norm among those that bring matrix·x nearest to `target`."""
-    lowest, highest = bounds
-    count = matrix.shape[1]
-    if not matrix.any():
-        return np.zeros(count).clip(lowest, highest)
-    size = np.linalg.norm(matrix, 2)
-    free, *_ = np.linalg.lstsq(matrix / size, target / size, rcond=1e-9)
-    if lowest <= free.min() and free.max() <= highest:
-        return free
-    # Bounded-variable least squares (Stark and Parker, 1995). A slight penalty on the norm,
-    # which is Tikhonov's regularisation, picks the smallest of the solutions.
-    stacked = np.vstack([matrix / size / _PENALTY, np.eye(count)])
-
-    def nearest(aim: Array) -> Array:
-        wanted = np.append(aim / size / _PENALTY, np.zeros(count))
-        found = lsq_linear(stacked, wanted, bounds, method="bvls", tol=1e-14, max_iter=50 * count)
-        return found.x.clip(lowest, highest)
-
-    # Aiming beyond the target by what was missed takes the penalty's pull out again.
-    first = nearest(target)
-    second = nearest(2 * target - matrix @ first)
-    return min(first, second, key=lambda x: float(np.linalg.norm(matrix @ x - target)))

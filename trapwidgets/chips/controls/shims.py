@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from trapwidgets.checks import Array, finite, one_of, whole
-from trapwidgets.chips.controls.compensate import MAY_BE_HIDDEN, TERMS, TOLERANCE, Controls
-from trapwidgets.chips.grids.accuracy import MAX_UNCERTAINTY
+from trapwidgets.chips.controls.response import MAY_BE_HIDDEN, TERMS, Controls
+from trapwidgets.chips.controls.smallest import smallest_voltages
 from trapwidgets.ions.operating_point import OperatingPoint
-from trapwidgets.ions.uncertainty import plus_minus, voltages_for
+from trapwidgets.ions.uncertainty import plus_minus
 from trapwidgets.method.fields.base import GRADIENT
+from trapwidgets.method.fields.uncertainty import MAX_UNCERTAINTY
 from trapwidgets.wording import counted, percent, sites_text
 
 ALL = ("x", "y", "z", "xx", "yy", "xy", "xz", "yz")
-_DEPENDENT = 1e-9  # of the strongest response: a weaker one is rounding error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,8 +29,6 @@ class Shims:
         voltages: the smallest that make each term at each site, and no other term at any
             site, in volts, shape (M, K, E); NaN where the electrodes cannot, or where their
             grids leave them uncertain by more than 5 %.
-        possible: where they are not NaN, shape (M, K).
-        missed: the share of each term that the best attempt misses, shape (M, K).
         uncertainty: the share of each term's voltages by which the errors of grids may put them
             off, shape (M, K). It is 0 for polygons, and NaN where the electrodes cannot.
     """
@@ -38,8 +36,6 @@ class Shims:
     terms: tuple[str, ...]
     electrodes: dict[str, Any]
     voltages: Array
-    possible: Array
-    missed: Array
     uncertainty: Array
     flaw: str = ""  # the cause of the grids' errors, if there are any
     bends: bool = False  # the voltages for some field also change the curvatures
@@ -59,6 +55,11 @@ class Shims:
                 raise ValueError(f"these electrodes cannot make {term!r} at site {site}")
             total += finite(term, amount) * self.voltages[site, index]
         return list(zip(self.electrodes.values(), total.tolist(), strict=True))
+
+    @property
+    def possible(self) -> Array:
+        """Where `voltages` are not NaN, shape (M, K)."""
+        return self.uncertainty <= MAX_UNCERTAINTY
 
     @property
     def _too_uncertain(self) -> Array:
@@ -123,8 +124,8 @@ def shims(point: OperatingPoint, electrodes: Any = None, *, terms: Sequence[str]
         return result
     alone = _solved(controls, GRADIENT)
     helped = alone.possible & unmade
-    for name in "voltages", "possible", "missed", "uncertainty":
-        getattr(result, name)[:, fields][helped] = getattr(alone, name)[helped]
+    result.voltages[:, fields][helped] = alone.voltages[helped]
+    result.uncertainty[:, fields][helped] = alone.uncertainty[helped]
     return replace(result, bends=bool(helped.any()))
 
 
@@ -134,24 +135,15 @@ def _solved(controls: Controls, terms: tuple[str, ...]) -> Shims:
     shape = sites, len(terms)
     demands = sites * len(terms)
     rows = [TERMS.index(term) for term in terms]
-    weakest = _DEPENDENT * np.linalg.norm(controls.response.reshape(-1, electrodes), 2)
-
-    def smallest(response: Array, wanted: Array) -> Array:
-        left, singular, right = np.linalg.svd(response, full_matrices=False)
-        used = singular > weakest
-        return right[used].T / singular[used] @ left[:, used].T @ wanted
-
-    solution = voltages_for(
+    solution = smallest_voltages(
         controls.response[:, rows].reshape(demands, electrodes),
         controls.errors[:, :, rows].reshape(-1, demands, electrodes),
         np.eye(demands),
-        smallest,
     )
-    uncertainty = np.where(solution.meet(TOLERANCE), solution.uncertainty, np.nan).reshape(shape)
+    uncertainty = np.where(solution.met, solution.uncertainty, np.nan).reshape(shape)
     possible = uncertainty <= MAX_UNCERTAINTY
     # A field is minus the slope of the potential.
     units = [[-controls.length if term in GRADIENT else controls.length**2] for term in terms]
     voltages = solution.volts.T.reshape(*shape, electrodes) * units
     voltages[~possible] = np.nan
-    missed = solution.missed.reshape(shape)
-    return Shims(terms, controls.electrodes, voltages, possible, missed, uncertainty, controls.flaw)
+    return Shims(terms, controls.electrodes, voltages, uncertainty, controls.flaw)

@@ -21,7 +21,7 @@ from trapwidgets.geometry import (
 from trapwidgets.method.design import Design
 from trapwidgets.method.layouts.finite import MASK_MARGIN
 
-_OVERLAP = 1e-3  # of a control electrode's area; polished outlines may stray this far
+_OVERLAP = 1e-3  # of a control electrode's area; polished outlines may be off by this much
 _ROUNDING = 0.995  # of the rule: a feature that just meets it must not go
 _SMOOTH = 1.05  # radii from a rolling disc's centre within which an outline has no corner
 _BARE = 1.02  # half gaps from the rf's outline to other metal, from which the rf gets a notch

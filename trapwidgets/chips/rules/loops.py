@@ -316,14 +316,14 @@ class _Curve:
         if symmetry.is_trivial:
             return [whole]
         places = np.linspace(0, self.count, 4 * max(self.count, len(symmetry)) + 1)
-        depths = symmetry.within_sides(self.at(places)).min(axis=1)
-        depths[-1] = depths[0]
-        before = np.flatnonzero(np.diff(depths > 0))
+        insides = symmetry.within_sides(self.at(places)).min(axis=1)
+        insides[-1] = insides[0]
+        before = np.flatnonzero(np.diff(insides > 0))
         if not len(before):
-            return [whole] if depths[0] > 0 else []
-        shares = depths[before] / (depths[before] - depths[before + 1])
+            return [whole] if insides[0] > 0 else []
+        shares = insides[before] / (insides[before] - insides[before + 1])
         crossings = places[before] + shares * places[1]
-        if depths[0] > 0:  # then the first crossing leaves the wedge, and ends the last stretch
+        if insides[0] > 0:  # then the first crossing leaves the wedge, and ends the last stretch
             crossings = np.append(crossings[1:], crossings[0] + self.count)
 
         stretches = []

@@ -72,8 +72,8 @@ class Sensitivity:
         weakest = curvatures[:, 0]
         second_weakest = curvatures[:, 1]
         confinement = np.where(is_linear(self._design), second_weakest, weakest)
-        stray = np.linalg.norm(gradients, axis=1) / layout.lengths
-        return bool((stray < 0.1 * NULL_TOLERANCE * confinement).all())
+        slopes = np.linalg.norm(gradients, axis=1) / layout.lengths
+        return bool((slopes < 0.1 * NULL_TOLERANCE * confinement).all())
 
     def site_distances(self, points: Array) -> Array:
         """From points (P, 2) in the plane to the nearest site: the scale on which kernels vary."""

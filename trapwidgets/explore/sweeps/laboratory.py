@@ -59,8 +59,7 @@ def for_another_ion(rows: Rows, old: str, new: str) -> Rows | None:
     """
     old_mass, old_charge = mass_and_charge(old, None, None)
     new_mass, new_charge = mass_and_charge(new, None, None)
-    names_a_frequency = "Hz" in rows[0].get("problem", "")
-    if old_charge != new_charge or names_a_frequency or "error" in rows[0]:
+    if old_charge != new_charge or "error" in rows[0]:
         return None
     factor = np.sqrt(old_mass / new_mass).item()
     return [row | {name: factor * row[name] for name in _AS_THE_ROOT_OF_THE_MASS} for row in rows]

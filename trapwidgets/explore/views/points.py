@@ -17,7 +17,7 @@ from trapwidgets.ions.summary import (
     can_be_loaded,
     caveats,
     good_news,
-    is_heated,
+    is_nonadiabatic,
     lower_barriers,
     megahertz_text,
     window_sentence,
@@ -37,12 +37,7 @@ _LISTED = 9  # modes that are shown one by one
 
 
 def operating_table(point: OperatingPoint) -> str:
-    """For a notebook, where `point.depth` is at hand too."""
-    html = verdict_html(point, point.problems) + figures_table(point)
-    if not is_heated(point).any():
-        return html
-    adiabatic = quantity(point.depth[is_heated(point)].min(), "eV")
-    return html + paragraphs([f"It is usable_depth; without the heating it would be {adiabatic}."])
+    return verdict_html(point, point.problems) + figures_table(point)
 
 
 def verdict_html(point: OperatingPoint, problems: Sequence[str]) -> str:
@@ -59,13 +54,17 @@ def verdict_html(point: OperatingPoint, problems: Sequence[str]) -> str:
 
 
 def figures_table(point: OperatingPoint) -> str:
-    """Frequencies, depth and stability of the sites and the other traps."""
+    """Secular frequencies, usable depth and stability of the sites and the other traps."""
     rows = _site_rows(point) + _other_rows("spurious", point.spurious)
     if point.confinement.is_static or point.design.suppression:
         rows += _other_rows("dimple", point.dimples)
     sentences = [window_sentence(point), *caveats(point)]
-    if is_heated(point).any():
-        sentences.append("The depth allows for the rf's heating, and is good to a factor of 2.5.")
+    if is_nonadiabatic(point).any():
+        adiabatic = quantity(point.depth[is_nonadiabatic(point)].min(), "eV")
+        sentences.append(
+            "The table has the usable depth, which allows for the rf's heating and is good to a "
+            f"factor of 2.5; without the heating it would be {adiabatic}."
+        )
     return table(_HEADER, rows) + paragraphs(filter(None, sentences))
 
 
@@ -111,9 +110,9 @@ def _row(
     if not traps.stable[index]:  # it has neither frequencies nor a depth
         return [name, "–", "–", "–", number(q, 2), "no well" if np.isnan(q) else "unstable"]
     secular = megahertz_text(traps.secular[index], 3)
-    depth = at_least(traps, index) + number(1e3 * traps.usable_depth[index])
+    usable_depth = at_least(traps, index) + number(1e3 * traps.usable_depth[index])
     to_another_well = "" if np.isnan(barrier) else number(1e3 * barrier)
-    return [name, secular, depth, to_another_well, number(q, 2), state_if_stable]
+    return [name, secular, usable_depth, to_another_well, number(q, 2), state_if_stable]
 
 
 def modes_sentences(point: OperatingPoint) -> list[str]:
