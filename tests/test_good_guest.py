@@ -49,7 +49,7 @@ def test_points_that_overlap_in_a_threaded_worker_give_blas_its_threads_back(two
         during.append(blas_threads())
         return tw.Lattice.preset("square", 0.4)
 
-    task = Task(Recipe(Awaited()), depth=False, spurious=False, function=layout, home=-1)
+    task = Task(Recipe(Awaited()), depth=False, spurious=False, function=layout)
     with ThreadPoolExecutor(2) as pool:
         first = pool.submit(task, [{"first": True}])
         first_is_in.wait(60)

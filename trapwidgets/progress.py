@@ -6,6 +6,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
+from trapwidgets.process import one_blas_thread
+
 
 @dataclass
 class Progress:
@@ -36,7 +38,7 @@ def watched_by(watcher: Watcher) -> Iterator[None]:
 
 @contextmanager
 def working_on(name: str, total: int | None = None, show: bool | None = False) -> Iterator[None]:
-    """A piece of work, whose steps `tick` counts.
+    """A piece of work, whose steps `tick` counts. It runs on one thread of BLAS.
 
     `show` asks for a progress bar. With None, it appears once the work has taken two seconds.
     """
@@ -46,7 +48,8 @@ def working_on(name: str, total: int | None = None, show: bool | None = False) -
     token = _under_way.set((*_under_way.get(), progress))
     try:
         checkpoint()
-        yield
+        with one_blas_thread():
+            yield
     finally:
         _under_way.reset(token)
         if progress.bar is not None:

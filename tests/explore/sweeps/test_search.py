@@ -8,7 +8,8 @@ import pytest
 import trapwidgets as tw
 from trapwidgets.explore.sweeps.findings import notes_on, why_none
 from trapwidgets.explore.sweeps.goal import Goal
-from trapwidgets.explore.sweeps.seeker import Seeker, Space
+from trapwidgets.explore.sweeps.seeker import Seeker
+from trapwidgets.explore.sweeps.space import Space
 
 SQUARE = {"lattice": "square", "resolution": 60, "progress": False}
 

@@ -21,6 +21,7 @@ from trapwidgets.method.shapes.search import with_free_shapes
 from trapwidgets.method.solve.kinds import KINDS, basis_for
 from trapwidgets.method.solve.optimum import best_design, check_sites, optimum_of, sign_choices
 from trapwidgets.method.suppression.suppress import suppressed
+from trapwidgets.process import one_blas_thread
 from trapwidgets.progress import working_on
 from trapwidgets.wording import counted, percent
 
@@ -227,6 +228,7 @@ def start_of(recipe: Recipe) -> Recipe:
     return making
 
 
+@one_blas_thread()
 def made(recipe: Recipe, memory: Memory | None = None, progress: bool | None = False) -> Made:
     """The recipe's design, without any step that fails. `progress` is as for `optimize`.
 

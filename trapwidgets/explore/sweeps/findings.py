@@ -6,8 +6,10 @@ import numpy as np
 
 from trapwidgets.explore.files.journal import Rows
 from trapwidgets.explore.recipes.parameters import Column
-from trapwidgets.explore.sweeps.goal import Limit
-from trapwidgets.explore.sweeps.seeker import ALLOWANCE, EASING, NUDGE, Seeker, Tried
+from trapwidgets.explore.sweeps.climb import Tried
+from trapwidgets.explore.sweeps.goal import ALLOWANCE, Limit
+from trapwidgets.explore.sweeps.seeker import EASING, Seeker
+from trapwidgets.explore.sweeps.space import NUDGE
 from trapwidgets.ions.summary import LOADING_BARRIER
 from trapwidgets.wording import counted, percent, quantity
 

@@ -9,6 +9,7 @@ import numpy as np
 from trapwidgets.explore.files.journal import Rows
 from trapwidgets.explore.recipes.parameters import is_number
 
+ALLOWANCE = 0.1  # of each limit, by which a nudged point may miss it; and of its value
 _FAR_BEYOND = 3  # e-foldings; a point that has no such figure counts as missing its limit by this
 
 
@@ -81,3 +82,11 @@ class Goal:
     def eased(self, share: float, only: Limit | None = None) -> Self:
         limits = [each.eased(share) if only in (None, each) else each for each in self.limits]
         return replace(self, limits=tuple(limits))
+
+    def rooms_beside(self, rows: Rows, nudged: Rows) -> list[float]:
+        """How far a nudged point is from a cliff: one in each limit, and one in the value."""
+        if not self.is_sound(nudged):
+            return [-1] * (len(self.limits) + 1)
+        change = (self.score(nudged) - self.score(rows)) / (abs(self.score(rows)) or 1)
+        of_value = ALLOWANCE - abs(change) if np.isfinite(change) else -1
+        return [*(limit.room(nudged) for limit in self.eased(ALLOWANCE).limits), of_value]

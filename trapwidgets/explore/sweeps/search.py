@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +18,7 @@ from trapwidgets.explore.recipes.driving import on_its_design, point_of
 from trapwidgets.explore.recipes.parameters import is_number
 from trapwidgets.explore.recipes.recall import carrying
 from trapwidgets.explore.recipes.steps import cover_remark, made
+from trapwidgets.explore.sweeps.climb import Tried
 from trapwidgets.explore.sweeps.findings import notes_on, why_none
 from trapwidgets.explore.sweeps.goal import Goal
 from trapwidgets.explore.sweeps.laboratory import drive_columns
@@ -28,14 +29,16 @@ from trapwidgets.explore.sweeps.plan import (
     value_lists,
     with_parameters,
 )
-from trapwidgets.explore.sweeps.running import Cores
-from trapwidgets.explore.sweeps.seeker import MAX_CHOICES, Seeker, Space
-from trapwidgets.explore.sweeps.sweep import journal_for, resumed
+from trapwidgets.explore.sweeps.resuming import fill, journal_for
+from trapwidgets.explore.sweeps.running import Runner
+from trapwidgets.explore.sweeps.seeker import Seeker
+from trapwidgets.explore.sweeps.space import MAX_CHOICES, Space
 from trapwidgets.explore.sweeps.task import Point, Task
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.method.design import Design
 from trapwidgets.method.layouts.base import Layout
-from trapwidgets.progress import tick, working_on
+from trapwidgets.process import one_blas_thread
+from trapwidgets.progress import working_on
 from trapwidgets.wording import counted
 
 USUAL_POINTS = 150  # of a search; from them follows whether worker processes pay
@@ -101,28 +104,21 @@ def search(
     space = space_of(task, parameters)
     (first,) = points_of(task, {name: [value] for name, value in _corner(space).items()})
     _check_columns(asked, task, first)
+    runner = Runner(executor, all_cores=True)
     journal = journal_for(task, space.combinations(), file)
-    cores = Cores(executor)
 
     def compute(points: list[Point]) -> list[Rows]:
-        results = resumed(task, points, journal)
-        pending = {index: point for index, point in enumerate(points) if index not in results}
-        tick(len(results))
-        with closing(cores.run(task, pending, more=USUAL_POINTS)) as stream:
-            for index, rows in stream:
-                results[index] = rows
-                if journal:
-                    journal.add(points[index], rows)
-                tick()
+        results: dict[int, Rows] = {}
+        fill(results, task, points, runner, journal, more=USUAL_POINTS)
         return [with_parameters(point, results[index]) for index, point in enumerate(points)]
 
     seeker = Seeker(space, goal, compute)
     best = None
     try:
-        with working_on("search", None, bool(progress)), closing(cores):
+        with working_on("search", None, bool(progress)), closing(runner):
             seeker.run()
         best = seeker.winner
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, CancelledError):
         if (best := seeker.best) is None:
             raise
         caution(f"the search was interrupted after {len(seeker.tried)} points", stacklevel=2)
@@ -131,7 +127,8 @@ def search(
     return _found(task, seeker, best)
 
 
-def _found(task: Task, seeker: Seeker, best: Any) -> Found:
+@one_blas_thread()
+def _found(task: Task, seeker: Seeker, best: Tried) -> Found:
     recipe = task.recipe_at(best.point)
     design = carrying(made(recipe).design, recipe)
     point = on_its_design(point_of(recipe, design), recipe) if task.drive(best.point) else None

@@ -1,10 +1,7 @@
-"""The public `sweep`, and how it resumes from its file."""
+"""The public `sweep`."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from contextlib import closing
-from dataclasses import replace
-from itertools import combinations
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Executor
 from typing import Any
 
 import numpy as np
@@ -12,18 +9,12 @@ import pandas as pd
 
 from trapwidgets.atomic import PathLike
 from trapwidgets.cautions import caution
-from trapwidgets.explore.files.journal import Journal, Rows, point_key
-from trapwidgets.explore.recipes.steps import Memory
-from trapwidgets.explore.sweeps.laboratory import is_fixed
+from trapwidgets.explore.files.journal import Rows
 from trapwidgets.explore.sweeps.plan import clash, points_of, refuse_clashes, table_of, task_for
-from trapwidgets.explore.sweeps.running import run
-from trapwidgets.explore.sweeps.task import Point, Task
+from trapwidgets.explore.sweeps.resuming import fill, journal_for
+from trapwidgets.explore.sweeps.running import Runner
 from trapwidgets.method.layouts.base import Layout
-from trapwidgets.progress import tick, working_on
-
-_SPOT_CHECKS = 3  # points that are computed again, of a file that does not record its layouts
-_SAME_KAPPA = 1e-5  # ten times the gap to which an optimum is certified
-_ONCE_UNSAID = {"ion": "9Be+", "voltage": 50, "frequency": 200e6}  # older files leave these out
+from trapwidgets.progress import working_on
 
 
 def sweep(
@@ -64,8 +55,8 @@ def sweep(
 
     Returns:
         A row for each point and site, with the parameters, `site`, `kappa` and `error`.
-        A point that fails has its reason in `error`. After an interrupt the table holds
-        the finished points, and `attrs["complete"]` is False.
+        A point that fails has its reason in `error`. After an interrupt, or if the executor
+        cancels the work, the table holds the finished points, and `attrs["complete"]` is False.
 
         With an ion there are also `voltage` (V), `frequency` (Hz), the lowest `secular`
         frequency (Hz), `q`, the usable depth `depth_ev` (eV), the barrier to any other place
@@ -84,85 +75,14 @@ def sweep(
     task = task_for(layout, parameters, depth, spurious)
     points = points_of(task, parameters)
     results: dict[int, Rows] = {}
+    runner = Runner(executor, all_cores=False)
     journal = journal_for(task, points, file)
     try:
-        results = resumed(task, points, journal)
-        pending = {index: point for index, point in enumerate(points) if index not in results}
-        with (
-            working_on("sweep", len(points), bool(progress)),
-            closing(run(task, pending, executor)) as stream,
-        ):
-            tick(len(results))
-            for index, rows in stream:
-                results[index] = rows
-                if journal:
-                    journal.add(points[index], rows)
-                tick()
-    except KeyboardInterrupt:
+        with working_on("sweep", len(points), bool(progress)):
+            fill(results, task, points, runner, journal)
+    except (KeyboardInterrupt, CancelledError):
         message = f"the sweep was interrupted after {len(results)} of {len(points)} points"
         caution(message, stacklevel=2)
     table = table_of(task, points, results)
     table.attrs["complete"] = len(results) == len(points)
     return table
-
-
-def journal_for(task: Task, points: list[Point], file: PathLike | None) -> Journal | None:
-    if file is None:
-        return None
-    for point in points:
-        point_key(point)  # refuses what cannot be stored, before the file is made
-    return Journal(file, task.name)
-
-
-def resumed(task: Task, points: list[Point], journal: Journal | None) -> dict[int, Rows]:
-    """The rows of the file that answer for the points as they are now, by the point's index."""
-    if journal is None:
-        return {}
-    results = {}
-    unmarked = {}
-    memory = Memory()
-    for index, point in enumerate(points):
-        for spelling in _spellings(task, point):
-            rows = journal.finished.get(point_key(spelling), [])
-            if index in results or not task.answered_by(point, rows):
-                continue
-            try:
-                mark = task.mark(spelling, task.recipe_at(point, memory))
-            except Exception:  # computing the point again records why
-                continue
-            if rows[0].get("layout") == mark:
-                results[index] = rows
-            elif "layout" not in rows[0] and not task.marked(point):
-                unmarked[index] = [row | {"layout": mark} for row in rows]
-    # A preset's parameters say all about it.
-    if unmarked and (task.name == "preset" or _spot_checked(task, points, unmarked)):
-        for index, rows in unmarked.items():
-            journal.add(points[index], rows)
-        results |= unmarked
-    return results
-
-
-def _spellings(task: Task, point: Point) -> Iterator[Point]:
-    """The point, and those under which a file may hold it. A row's mark tells its real unit."""
-    yield point
-    drive = task.drive(point)
-    optional = [name for name, value in _ONCE_UNSAID.items() if drive.get(name) == value]
-    optional += ["unit"] * ("unit" in task.size(point) and bool(drive))
-    for count in range(1, len(optional) + 1):
-        for unsaid in combinations(optional, count):
-            shorter = {name: value for name, value in point.items() if name not in unsaid}
-            if is_fixed(task.drive(shorter)) == is_fixed(drive):
-                yield shorter
-
-
-def _spot_checked(task: Task, points: list[Point], stored: dict[int, Rows]) -> bool:
-    """Whether a few of the points give their stored κ again."""
-    quick = replace(task, depth=False, spurious=False)
-    indices = list(stored)
-    for place in np.unique(np.linspace(0, len(indices) - 1, _SPOT_CHECKS).round().astype(int)):
-        index = indices[place]
-        old = [row["kappa"] for row in stored[index]]
-        new = [row.get("kappa", np.nan) for row in quick.rows_at(points[index], Memory())]
-        if len(old) != len(new) or not np.allclose(old, new, rtol=_SAME_KAPPA, atol=0):
-            return False
-    return True

@@ -2,15 +2,10 @@
 
 import inspect
 import math
-import os
-import threading
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, nullcontext
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 from trapwidgets.explore.files.journal import Rows, point_key
 from trapwidgets.explore.recipes.driving import point_of
@@ -25,27 +20,12 @@ from trapwidgets.explore.sweeps.laboratory import drive_columns, drive_rows, is_
 from trapwidgets.method.layouts.base import Layout, checked_layout
 from trapwidgets.method.traps.depth import site_depths
 from trapwidgets.method.traps.spurious import find_spurious
+from trapwidgets.process import one_blas_thread
 
 SOLVER_OPTIONS = ("resolution", "patches", "signs")  # never go to a layout function
 SIZES = ("unit", "ion_height")
-_LIMITING = threading.Lock()
 
 Point = dict[str, Any]
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def _on_one_core() -> Iterator[None]:
-    """BLAS has one limit for the process. A second thread would take ours for the user's."""
-    with ExitStack() as held:
-        if _LIMITING.acquire(blocking=False):
-            held.callback(_LIMITING.release)
-            held.enter_context(_thread_pools().limit(limits=1))
-        yield
 
 
 @dataclass(frozen=True)
@@ -63,7 +43,6 @@ class Task:
     spurious: bool
     function: Callable[..., Layout] | None = field(default=None, hash=False)
     in_metres: tuple[str, ...] = ()
-    home: int = field(default_factory=os.getpid)  # the process that started the sweep
 
     @property
     def name(self) -> str:
@@ -166,13 +145,7 @@ class Task:
         later = self.drive(point) | self.size(point)
         return content_of({name: value for name, value in point.items() if name not in later})
 
-    def __call__(self, points: list[Point]) -> list[Rows]:
-        """Those of some points that share a design, in a worker."""
-        memory = Memory()
-        # Workers that each start a thread on every core would slow each other down.
-        with nullcontext() if os.getpid() == self.home else _on_one_core():
-            return [self.rows_at(point, memory) for point in points]
-
+    @one_blas_thread()
     def rows_at(self, point: Point, memory: Memory) -> Rows:
         """A row for each site, or for a failure."""
         rows: Rows = [{}]

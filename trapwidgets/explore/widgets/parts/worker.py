@@ -1,14 +1,13 @@
 """Background work in which only the latest job counts."""
 
-import ctypes
 import math
-import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from trapwidgets.process import one_blas_thread
 from trapwidgets.progress import Progress, checkpoint, watched_by
 
 Job = Callable[[], None]
@@ -17,16 +16,6 @@ Report = Callable[[tuple[Progress, ...], float], None]
 
 _LONG = 0.7  # seconds after which a job's progress is reported
 _REPORT_EVERY = 0.25
-
-
-def release_memory() -> None:
-    """Hand freed memory back to the system.
-
-    glibc keeps a heap for each thread, and holds on to the gaps between the arrays of
-    ever other sizes in it. Over hours of use that adds up to hundreds of megabytes.
-    """
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
 
 
 class _Ended(BaseException):
@@ -156,7 +145,7 @@ class Worker:
 
     def _run(self, job: Job) -> None:
         try:
-            with watched_by(self._watch):
+            with watched_by(self._watch), one_blas_thread():
                 job()
         except _Ended:
             pass

@@ -8,12 +8,12 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 
-from trapwidgets.explore.widgets.parts.worker import release_memory
 from trapwidgets.explore.widgets.state.dispatcher import Dispatcher
 from trapwidgets.explore.widgets.state.judgement import with_cure
 from trapwidgets.explore.widgets.state.request import Request
 from trapwidgets.explore.widgets.state.stages import Result, Stages
 from trapwidgets.ions.operating_point import OperatingPoint
+from trapwidgets.process import release_memory
 
 Edit = Callable[[Request], Request]
 

@@ -118,7 +118,7 @@ class SweepBox(RequestBox):
     def close(self) -> None:
         super().close()
         if hasattr(self, "_sweeper"):
-            self._sweeper.cores.close()
+            self._sweeper.runner.close()
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         return super()._repr_mimebundle_(**options) | {"text/plain": repr(self)}

@@ -16,7 +16,7 @@ from trapwidgets.explore.sweeps.goal import Goal, Limit
 from trapwidgets.explore.sweeps.laboratory import is_fixed
 from trapwidgets.explore.sweeps.plan import points_of
 from trapwidgets.explore.sweeps.search import space_of
-from trapwidgets.explore.sweeps.seeker import Space
+from trapwidgets.explore.sweeps.space import Space
 from trapwidgets.explore.sweeps.task import SIZES, Point, Task
 from trapwidgets.explore.views.sweep_chart import RESULTS
 from trapwidgets.method.layouts.size import MICROMETRE

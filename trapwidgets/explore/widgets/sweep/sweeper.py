@@ -14,7 +14,7 @@ from trapwidgets.explore.recipes.parameters import is_number
 from trapwidgets.explore.recipes.steps import Memory
 from trapwidgets.explore.sweeps.content import content_of
 from trapwidgets.explore.sweeps.plan import table_of, with_parameters
-from trapwidgets.explore.sweeps.running import Cores
+from trapwidgets.explore.sweeps.running import Runner
 from trapwidgets.explore.sweeps.search import USUAL_POINTS
 from trapwidgets.explore.sweeps.seeker import Seeker
 from trapwidgets.explore.sweeps.task import Point, reason_for
@@ -60,7 +60,7 @@ class Sweeper(Dispatcher[SweepRequest]):
         self.refusal = ""
         self.seeker: Seeker | None = None
         self.is_searching = False
-        self.cores = Cores(executor)
+        self.runner = Runner(executor, all_cores=True)
         self._known = KnownRows()
         self._next_drawing = 0.0
         self._lay_out_points()
@@ -208,7 +208,7 @@ class Sweeper(Dispatcher[SweepRequest]):
                     found[index] = rows
                     self._enter(request, point, rows)
         pending = {index: point for index, point in enumerate(points) if index not in found}
-        with closing(self.cores.run(request.task, pending, more)) as stream:
+        with closing(self.runner.run(request.task, pending, more)) as stream:
             while True:
                 with self.worker.grace(_GRACE):
                     finished = next(stream, None)
