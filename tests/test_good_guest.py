@@ -17,6 +17,7 @@ import trapwidgets as tw
 from trapwidgets.cautions import caution, collecting
 from trapwidgets.explore.recipes.recipe import Recipe
 from trapwidgets.explore.recipes.sliders import Awaited
+from trapwidgets.explore.recipes.steps import Memory
 from trapwidgets.explore.sweeps.task import Task
 
 
@@ -51,12 +52,12 @@ def test_points_that_overlap_in_a_threaded_worker_give_blas_its_threads_back(two
 
     task = Task(Recipe(Awaited()), depth=False, spurious=False, function=layout)
     with ThreadPoolExecutor(2) as pool:
-        first = pool.submit(task, [{"first": True}])
+        first = pool.submit(task.rows_at, {"first": True}, Memory())
         first_is_in.wait(60)
-        second = pool.submit(task, [{"first": False}])
+        second = pool.submit(task.rows_at, {"first": False}, Memory())
         first.result()
         first_is_done.set()
-        assert "error" not in second.result()[0][0]
+        assert "error" not in second.result()[0]
     assert during[0] == {1} and blas_threads() == {2}
 
 

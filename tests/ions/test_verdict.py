@@ -221,7 +221,7 @@ def test_a_well_that_holds_but_is_too_shallow_to_load_says_so(height, voltage, w
 @pytest.mark.slow
 def test_the_repulsion_lowers_the_barrier_to_that_of_the_true_saddle(monkeypatch):
     # This near to a fold, the barrier depends on the patches. 0.34 kT is for those without wedges.
-    monkeypatch.setattr("trapwidgets.method.solve.symmetric_patches.symmetry_of", lambda _: NONE)
+    monkeypatch.setattr("trapwidgets.method.solve.region_patches.symmetry_of", lambda _: NONE)
     design = tw.optimize(tw.FiniteArray.chain(2, 1, 1))
 
     def barriers_in_kt(voltage, saddle):

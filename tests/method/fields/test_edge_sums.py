@@ -147,22 +147,6 @@ def test_no_metal_has_no_field():
     assert not field.at(np.ones((2, 3)), NAMES).any()
 
 
-@pytest.mark.parametrize("cover", [None, 3])
-@pytest.mark.parametrize("rows", [1, 5])
-@pytest.mark.slow
-def test_stand_ins_for_distant_edges(cover, rows):
-    random = np.random.default_rng(rows)
-    centres = shapely.points(np.array(list(np.ndindex(50 // rows, rows))) * 2.0)
-    edges = outline_edges(shapely.buffer(centres, random.uniform(0.3, 0.9, 50), quad_segs=45))[0]
-    points = random.uniform([-30, -10, 0.3], [130, 20, 2], (60, 3))
-    points[:20, :2] = random.uniform(0, 2 * rows, (20, 2))
-    field, names = PlanarField(edges, cover), GRADIENT + HESSIAN
-    expected = np.vstack([field.at(few, names) for few in np.split(points, 60)])
-    assert_allclose(field.at(points, names), expected, rtol=0, atol=1e-9 if cover else 1e-12)
-    assert_allclose(field.rough.at(points, names), expected, rtol=0, atol=1e-5)
-    assert not np.array_equal(field.rough.at(points, names), field.at(points, names))
-
-
 def test_edges_between_tiles_cancel():
     edges = checkerboard(np.random.default_rng(2), 8)
     turn = np.array([[0.8, 0.6], [-0.6, 0.8]])

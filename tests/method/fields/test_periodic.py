@@ -107,9 +107,8 @@ def test_a_value_does_not_depend_on_what_was_asked_before():
 
 @pytest.mark.parametrize("cover", [None, 0.8])
 @pytest.mark.parametrize("z", [0.01, 0.03, 0.1, 0.5])
-def test_the_shorter_series_keep_their_promises(z, cover):
+def test_the_shorter_series_keeps_its_promise(z, cover):
     field = field_of(SHAPE, cover=cover)
     points = np.column_stack([np.random.default_rng(0).random((30, 2)), np.full(30, z)])
-    for twin, promised in (field.quick, 1e-6), (field.rough, 1e-4):
-        for found, exact in zip(twin.expansion(points), field.expansion(points), strict=True):
-            assert 0 < np.abs(found - exact).max() < promised * np.abs(exact).max()
+    for found, exact in zip(field.quick.expansion(points), field.expansion(points), strict=True):
+        assert 0 < np.abs(found - exact).max() < 1e-6 * np.abs(exact).max()

@@ -96,7 +96,7 @@ def test_a_wedge_has_the_optimum_of_the_whole(case):
     assert design.gap < 1e-6
     with all_patches_free():
         assert tw.optimize(layout, 90).scale == pytest.approx(design.scale, rel=2e-6)
-    with patch("trapwidgets.method.solve.symmetric_patches.symmetry_of", lambda _: NONE):
+    with patch("trapwidgets.method.solve.region_patches.symmetry_of", lambda _: NONE):
         on_other_patches = tw.optimize(layout)
     design = tw.optimize(layout)
     assert on_other_patches.scale == pytest.approx(design.scale, rel=3e-3)

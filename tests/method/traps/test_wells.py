@@ -23,7 +23,7 @@ class DoubleWell(Energy):
     def levels(self, points):
         return self.slope(points)[0]
 
-    def slope(self, points, rough=False):
+    def slope(self, points):
         x, y, z = (points - [0, 0, 3]).T
         curvatures = np.column_stack([12 * x**2 - 4, 0 * x + 4, 0 * x + 6])
         return Slope(

@@ -60,7 +60,7 @@ def chip_sites(
         other = metal(each.area for each in mask.electrodes if "rf" not in each.layers)
         area = _with_half_gaps(area, other, gap, layout.sizes.min()) & metal([mask.frame])
         area = polygonal(area)
-    nulls, _, kappa = site_traps(chip, chip.field_of(area), area)
+    nulls, _, kappa = site_traps(chip, chip.field_of(area))
     if not is_linear(design).any():  # a valley does not do what a point trap should
         is_valley = kind_of(kappa) == Kind.LINEAR
         nulls[is_valley] = np.nan

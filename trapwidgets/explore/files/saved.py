@@ -46,7 +46,7 @@ from trapwidgets.method.layouts.constraint import Constraint
 from trapwidgets.method.layouts.site import Site
 from trapwidgets.method.solve.basis import Basis
 from trapwidgets.method.solve.kinds import KINDS
-from trapwidgets.method.solve.symmetric_patches import SymmetricPatches
+from trapwidgets.method.solve.region_patches import RegionPatches
 from trapwidgets.method.symmetry import NONE, Symmetry
 
 FORMAT = "trapwidgets design"
@@ -249,9 +249,10 @@ def _symmetry_from(entry: dict[str, Any]) -> Symmetry:
 def _basis_from(entry: dict[str, Any], layout: Layout) -> Basis:
     pattern = entry["pattern"]
     _, basis_type = KINDS[layout.kind]
+    basis: Basis
     if entry["symmetry"]:
         symmetry = _symmetry_from(entry["symmetry"])
-        basis = SymmetricPatches.restored(layout, pattern, entry["squares"], symmetry)
+        basis = RegionPatches(layout, entry["squares"], symmetry)
     else:
         basis = basis_type.restored(layout, pattern, entry["squares"])
     in_range = np.isfinite(pattern) if layout.given else (pattern >= 0) & (pattern <= 1)

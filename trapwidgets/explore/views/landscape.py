@@ -71,6 +71,6 @@ class Landscape:
         levels = (field.on_grid(us, vs, zs) ** 2).sum(axis=0)
         if self.static is None:
             return points, levels
-        static = self.static.rough.potential(np.vstack([points.reshape(-1, 3), bottom]))
+        static = self.static.quick.potential(np.vstack([points.reshape(-1, 3), bottom]))
         at_bottom = static[-1] + (field.gradient(bottom) ** 2).sum()
         return points, levels + static[:-1].reshape(levels.shape) - at_bottom

@@ -63,7 +63,7 @@ class Dome:
             return np.minimum(points, [np.inf, np.inf, ceiling])
 
         def strongest(samples: Array) -> Array:
-            gradients = field.rough.at(points_at(samples).reshape(-1, 3), GRADIENT)
+            gradients = field.quick.at(points_at(samples).reshape(-1, 3), GRADIENT)
             strengths = np.linalg.norm(gradients, axis=1).reshape(samples.shape)
             return np.take_along_axis(samples, strengths.argmax(axis=1, keepdims=True), axis=1)
 
@@ -71,7 +71,7 @@ class Dome:
         for finer in 1 / 3, 1 / 9:
             peaks = strongest(peaks + finer * np.arange(-2, 3))
         points = points_at(peaks).reshape(-1, 3)
-        return cls(points, field.rough.at(points, GRADIENT))
+        return cls(points, field.quick.at(points, GRADIENT))
 
     @cached_property
     def strengths(self) -> Array:

@@ -173,12 +173,7 @@ class Field(ABC):
 
     @property
     def quick(self) -> Field:
-        """The same field to 10⁻⁶ at worst, if that is quicker: enough to end a search."""
-        return self
-
-    @property
-    def rough(self) -> Field:
-        """The same field to about 10⁻⁵, if that is quicker: enough to lead a search."""
+        """The same field to 10⁻⁶ at worst, if that is quicker: enough for a search."""
         return self
 
     def on_grid(self, us: Array, vs: Array, zs: Array) -> Array:

@@ -23,14 +23,13 @@ from trapwidgets.method.fields.base import (
 from trapwidgets.method.fields.edges import Edges
 from trapwidgets.method.fields.planar import PlanarField
 from trapwidgets.method.fields.wave_lists import WaveList, wave_list
-from trapwidgets.method.fields.waves import EXACT, QUICK, ROUGH, Waves, uniform_response
+from trapwidgets.method.fields.waves import EXACT, ON_GRIDS, QUICK, Waves, uniform_response
 from trapwidgets.progress import checkpoint
 
 _RUNG = 1.5  # the ratio of one cutoff to the next
 _SLAB = 8_000  # waves times heights that are summed at once
 _FEWEST_TERMS = 5_000  # waves times points in a pass, for its overhead to pay
 _MOST_TERMS = 30_000  # and for it to stay in the cache
-_A_LINE = 8  # points, from which it pays to see whether they lie above each other
 _UP_TO_THIRD = (*GRADIENT, *HESSIAN, *map("".join, combinations_with_replacement("xyz", 3)))
 # Where each entry of the tensors stands among those.
 _HESSIAN_AS_TENSOR = len(GRADIENT) + SYMMETRIC
@@ -128,15 +127,8 @@ class PeriodicField(SurfaceField):
 
     @cached_property
     def quick(self) -> "PeriodicField":
-        return self._twin(QUICK)
-
-    @cached_property
-    def rough(self) -> "PeriodicField":
-        return self._twin(ROUGH)
-
-    def _twin(self, foldings: float) -> "PeriodicField":
         """With fewer terms of the same series."""
-        twin = PeriodicField(self.cell, self.source, self.leading, self.cover, foldings)
+        twin = PeriodicField(self.cell, self.source, self.leading, self.cover, QUICK)
         twin._series = self._series
         return twin
 
@@ -181,22 +173,14 @@ class PeriodicField(SurfaceField):
 
         Under a cover at H, exp(−kz) becomes sinh k(H − z)/sinh kH.
         """
-        feet = points[:, :2]
         z = points[:, 2:]
-        # On a vertical line, one set of phases serves all heights.
-        is_vertical = len(feet) > _A_LINE and feet[0, 0] == feet[-1, 0] and (feet == feet[0]).all()
-        phases = series.listed.phases(feet[:1] if is_vertical else feet, count)
+        phases = series.listed.phases(points[:, :2], count)
         phases *= series.of_listed[:count]
         factors = series.listed.factors(names, count)
         k = series.listed.k[:count]
 
         def decayed(distance: Array, count: int) -> Array:
             decay = series.listed.decay(distance, count)
-            if is_vertical:
-                terms = phases[:, :count].view(float).T * factors[: 2 * count]
-                of_real_parts = terms[::2]
-                of_imaginary_parts = terms[1::2]
-                return decay @ (of_real_parts + of_imaginary_parts)
             return (phases[:, :count] * decay).view(float) @ factors[: 2 * count]
 
         if self.cover is None:
@@ -234,9 +218,7 @@ class PeriodicField(SurfaceField):
         shifts = np.mgrid[-n1 : n1 + 1, -n2 : n2 + 1].reshape(2, -1).T @ self.cell
         edges = self.source.edges
         copies = [Edges(edges.start + shift, edges.end + shift, edges.weight) for shift in shifts]
-        # For a rough field, the cover's images count among what is distant.
-        cover = self.cover if self._foldings > ROUGH else None
-        return PlanarField(Edges.joined(copies), cover)
+        return PlanarField(Edges.joined(copies), self.cover)
 
     def _near_plane(self, points: Array, names: Sequence[str]) -> Array:
         """Where the series would be too long: nearby cells exactly, the rest interpolated.
@@ -245,8 +227,6 @@ class PeriodicField(SurfaceField):
         and the series at t = 1, 2 and 3 determines that.
         """
         step = self._low
-        if self._foldings <= ROUGH:  # higher nodes do, and need far fewer waves
-            step = max(step, min(3 * step, (self.cover or np.inf) / 12))
         points = into_cell(points, self.cell)
         nodes = np.array([1.0, 2, 3])
         powers = np.array([1, 3, 5])
@@ -270,7 +250,7 @@ class PeriodicField(SurfaceField):
         remaining = np.argsort(zs)
         while len(remaining):
             checkpoint()
-            waves = wave_list(self.cell, self.leading + ROUGH / zs[remaining].min()).waves
+            waves = wave_list(self.cell, self.leading + ON_GRIDS / zs[remaining].min()).waves
             slab, remaining = np.split(remaining, [1 + _SLAB // waves.k.size])
             values[:, slab] = self._on_slab(waves, us, vs, zs[slab])
         return values

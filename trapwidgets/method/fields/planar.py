@@ -7,7 +7,6 @@ import numpy as np
 
 from trapwidgets.checks import Array
 from trapwidgets.method.fields.base import SurfaceField, parities
-from trapwidgets.method.fields.clusters import EXACT, ROUGH, Accuracy, Cluster
 from trapwidgets.method.fields.cover import image_planes
 from trapwidgets.method.fields.cover_images import CoverImages
 from trapwidgets.method.fields.edges import Edges
@@ -16,9 +15,6 @@ from trapwidgets.progress import checkpoint
 
 _SPECK_ROWS = ("x", "y", "z", "xx", "xy", "xz", "yy", "yz")  # which `edge_sums` gives for specks
 _BLOCK = 8_192  # pairs of point and edge that stay in the cache
-_FEW_POINTS = 48  # for fewer, making stand-ins for distant edges takes longer than it saves
-_MANY_EDGES = 50_000  # but so many are worth it for any search
-_FEW_EDGES = 8_000  # of fewer, too few are distant for a rough field to be quicker
 
 
 class _InverseDistance:
@@ -138,11 +134,12 @@ def area_kernel(sources: Array, point: Array, names: Sequence[str], cover: float
 class PlanarField(SurfaceField):
     """The field of finite electrodes, given by their edges."""
 
-    def __init__(self, edges: Edges, cover: float | None = None) -> None:
+    def __init__(
+        self, edges: Edges, cover: float | None = None, images: CoverImages | None = None
+    ) -> None:
         self.edges = edges
         self.cover = cover
-        self._accuracy = EXACT
-        self._images: CoverImages | None = None
+        self._images = images  # their sum as a polynomial, in place of one image after another
 
     @property
     def family(self) -> Hashable:
@@ -154,26 +151,10 @@ class PlanarField(SurfaceField):
         return cls(Edges.summed([(weight, field.edges) for weight, field in terms]), first.cover)
 
     @cached_property
-    def _tree(self) -> Cluster:
-        return Cluster(self.edges)
-
-    @cached_property
     def quick(self) -> "PlanarField":
         if self.cover is None or self._images or not len(self.edges):
             return self
-        return self._twin(self._accuracy, CoverImages(self.edges, self.cover))
-
-    @cached_property
-    def rough(self) -> "PlanarField":
-        if self._accuracy is ROUGH or len(self.edges) < _FEW_EDGES:
-            return self.quick
-        return self._twin(ROUGH, self.quick._images)  # noqa: SLF001
-
-    def _twin(self, accuracy: Accuracy, images: CoverImages | None) -> "PlanarField":
-        """The same field with these shortcuts. It shares the tree, and so its stand-ins."""
-        twin = PlanarField(self.edges, self.cover)
-        vars(twin).update(_tree=self._tree, _accuracy=accuracy, _images=images)
-        return twin
+        return PlanarField(self.edges, self.cover, CoverImages(self.edges, self.cover))
 
     def at(self, points: Array, names: Sequence[str]) -> Array:
         if self.cover is None or not len(points):
@@ -195,9 +176,6 @@ class PlanarField(SurfaceField):
         """Without a cover, shape (K, P)."""
         if max(map(len, names)) > 2:
             return np.array([self._of_any_order(points, name) for name in names])
-        has_many_pairs = len(points) >= _FEW_POINTS or len(self.edges) > _MANY_EDGES
-        if has_many_pairs and "" not in names:  # stand-ins keep only the derivatives
-            return self._tree.at(points, names, self._accuracy)
         return self.edges.at(points, names)
 
     def _of_any_order(self, points: Array, name: str) -> Array:

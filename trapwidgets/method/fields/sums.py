@@ -44,10 +44,6 @@ class SumField(Field):
     def quick(self) -> Field:
         return SumField([(weight, field.quick) for weight, field in self.terms])
 
-    @cached_property
-    def rough(self) -> Field:
-        return SumField([(weight, field.rough) for weight, field in self.terms])
-
     def on_grid(self, us: Array, vs: Array, zs: Array) -> Array:
         total = np.zeros((3, len(zs), len(us), len(vs)))
         for weight, field in self.terms:

@@ -12,8 +12,8 @@ from trapwidgets.method.fields.base import orders
 from trapwidgets.method.fields.edges import Edges
 
 EXACT = 30.0  # e-foldings after which a wave no longer counts
-QUICK = 18.0
-ROUGH = 13.0
+QUICK = 18.0  # in a search
+ON_GRIDS = 13.0  # which only seed searches, or are drawn
 _BLOCK = 1024  # points on the edges that are summed at once
 
 

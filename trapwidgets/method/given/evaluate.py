@@ -181,7 +181,7 @@ def _measured(
     layout: Layout, field: Field, workings: Workings, pattern: Array | None = None
 ) -> Design:
     metal = workings.metal.sketch()
-    nulls, hessians, kappa = site_traps(layout, field, metal if pattern is None else None)
+    nulls, hessians, kappa = site_traps(layout, field)
     # A uniform potential has no field but rounding error, and that has nulls everywhere.
     is_uniform = _is_uniform(layout, metal)
     if is_uniform:

@@ -1,14 +1,12 @@
 """The paper's patches: a lattice cell cut into parallelograms or triangles."""
 
-import threading
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import shapely
-from cachetools import LRUCache, cached
 from scipy import fft
 
 from trapwidgets.cells import cell_area, cell_shifts
@@ -32,7 +30,6 @@ _DRAFT_RESOLUTION = 48
 _GLANCE_RESOLUTION = 32
 _GRAIN_FOLDINGS = 5  # shorter waves add little to a sum of squares
 _KEPT_ORDERS = 64  # m₂ for which a pattern keeps its transform; points near the plane need more
-_KEPT_FACTORS = 250_000  # form factors, at 16 bytes each
 
 
 def responses(lattice: Lattice, height: float, names: Sequence[str]) -> tuple[Waves, Array]:
@@ -183,15 +180,17 @@ class CellPatches(Basis):
     def size(self) -> int:
         return int(np.prod(self.shape) if self._share is None else np.count_nonzero(self._share))
 
-    @property
-    def identity(self) -> Hashable:
-        lattice = self.layout
-        return self.shape, lattice.cell.tobytes(), lattice.cover, *lattice.reserved.values()
-
     def form_factors(self, waves: Waves) -> Array:
         """The Fourier amplitudes of the patches at the origin, shape (T, K₁, K₂)."""
-        highest = int(waves.m1[-1]), int(waves.m2[-1])
-        return _form_factors(self._counts, highest, self._are_triangles, self._is_acute)
+        n1, n2 = self._counts
+        a = waves.m1[:, None] / n1
+        b = waves.m2 / n2
+        parallelogram = _interval(a) * _interval(b)
+        if not self._are_triangles:
+            return parallelogram[None] / (n1 * n2)
+        # In an obtuse cell, the first triangle is the mirror image u → 1 − u of the usual one.
+        first = _triangle(a, b) if self._is_acute else _triangle(-a, b) * np.exp(-2j * np.pi * a)
+        return np.array([first, parallelogram - first]) / (n1 * n2)
 
     @cached_property
     def _spectra(self) -> dict[tuple[float, tuple[str, ...]], tuple[Waves, Array]]:
@@ -254,23 +253,6 @@ class CellPatches(Basis):
         if self._share is not None:
             by_kind = by_kind * self._share
         return self.layout.field_from(_Pattern(self, by_kind))
-
-
-@cached(LRUCache(_KEPT_FACTORS, getsizeof=np.size), lock=threading.Lock())
-def _form_factors(
-    counts: tuple[int, ...], highest: tuple[int, int], are_triangles: bool, is_acute: bool
-) -> Array:
-    """`CellPatches.form_factors`, up to the `highest` m₁ and m₂. Many designs share them."""
-    n1, n2 = counts
-    highest1, highest2 = highest
-    a = np.arange(-highest1, highest1 + 1)[:, None] / n1
-    b = np.arange(highest2 + 1) / n2
-    parallelogram = _interval(a) * _interval(b)
-    if not are_triangles:
-        return parallelogram[None] / (n1 * n2)
-    # In an obtuse cell, the first triangle is the mirror image u → 1 − u of the usual one.
-    first = _triangle(a, b) if is_acute else _triangle(-a, b) * np.exp(-2j * np.pi * a)
-    return np.array([first, parallelogram - first]) / (n1 * n2)
 
 
 def _interval(a: Array) -> Array:

@@ -96,15 +96,12 @@ class RoundedBound:
 
 def _sampled(program: Program, size: int) -> Program:
     """A program of about `size` patches that stand for all."""
-    if "sample" not in program.known:
-        norms = program.norms
-        chances = np.minimum(norms * (size / norms.sum()), 1)
-        chosen = scattered(len(norms), chances)
-        rows = program.rows.take(chosen, axis=1) / chances[chosen]
-        # The sample is made exact for the half-grey pattern, which halves its error.
-        error = (program.rows @ np.ones(len(norms)) - rows.sum(axis=1)) / 2
-        program.known["sample"] = rows, error
-    rows, error = program.known["sample"]
+    norms = program.norms
+    chances = np.minimum(norms * (size / norms.sum()), 1)
+    chosen = scattered(len(norms), chances)
+    rows = program.rows.take(chosen, axis=1) / chances[chosen]
+    # The sample is made exact for the half-grey pattern, which halves its error.
+    error = (program.rows @ np.ones(len(norms)) - rows.sum(axis=1)) / 2
     return program.with_rows(rows).given(error)
 
 

@@ -5,11 +5,11 @@ from trapwidgets.method.layouts.finite import FiniteArray
 from trapwidgets.method.layouts.lattice import Lattice
 from trapwidgets.method.solve.basis import Basis
 from trapwidgets.method.solve.cell_patches import CellPatches
-from trapwidgets.method.solve.symmetric_patches import SymmetricPatches
+from trapwidgets.method.solve.region_patches import RegionPatches
 
 KINDS: dict[str, tuple[type[Layout], type[Basis]]] = {
     Lattice.kind: (Lattice, CellPatches),
-    FiniteArray.kind: (FiniteArray, SymmetricPatches),
+    FiniteArray.kind: (FiniteArray, RegionPatches),
 }
 
 

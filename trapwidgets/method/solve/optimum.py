@@ -16,14 +16,13 @@ from trapwidgets.method.layouts.base import Layout
 from trapwidgets.method.layouts.constraint import Constraint
 from trapwidgets.method.layouts.size import refuse_metres
 from trapwidgets.method.solve.basis import MAX_ENTRIES, MAX_PATCHES, Basis
-from trapwidgets.method.solve.conditioning import Conditioned
+from trapwidgets.method.solve.conditioning import Conditioned, condition
 from trapwidgets.method.solve.demands import Demands
 from trapwidgets.method.solve.highs import Optimum, solve
 from trapwidgets.method.solve.invariance import SITE_ROWS, kept_part, symmetry_of, with_region_under
 from trapwidgets.method.solve.kinds import basis_for
 from trapwidgets.method.solve.outlines import Outliner
 from trapwidgets.method.solve.program import Program
-from trapwidgets.method.solve.shared_rows import conditioned_rows
 from trapwidgets.method.symmetry import Symmetry
 from trapwidgets.progress import tick, working_on
 
@@ -114,17 +113,21 @@ def best_design(
     beat: float = 0.0,
     progress: bool | None = False,
 ) -> Design:
-    """The best of the optima for these signs, which must reach an |C| above `beat`."""
+    """The best of the optima for these signs, which must reach an |C| above `beat`.
+
+    The steps are those of `textbook.solve`.
+    """
     symmetry = kept_part(basis.symmetry, layout, constraints, choices)
     unknowns = basis.tied_by(symmetry)
-    demands = Demands.of(layout, constraints, symmetry)
+    demands = Demands.of(layout, constraints, symmetry)  # b of Eqs. (4) and (5)
     _check_site_rows(layout, symmetry, demands)
     _check_size(layout, unknowns, len(demands.scale))
 
     with working_on("optimize: fields", len(demands.probes), progress):
-        conditioned = conditioned_rows(unknowns, demands)
+        rows = unknowns.rows(demands.probes)  # A
+        conditioned = condition(rows, demands, basis.layout.noise)
     with working_on("optimize: steps", None, progress):
-        best = _best_choice(layout, demands, conditioned, choices, beat)
+        best = _best_choice(layout, demands, conditioned, choices, beat)  # the largest C
     if best is None:
         raise NoOptimum(_why_not(layout, constraints))
 
@@ -132,9 +135,11 @@ def best_design(
     signs = choices[best.choice]
     layout = layout.with_signs(signs * signs[0])
     scale = float(signs[0] * best.optimum.scale)
+    pattern = unknowns.pattern(best.optimum.values)  # θ
     hessians = scale * layout.curvatures
-    kappa = site_kappa(layout, hessians, layout.lengths)
-    pattern = unknowns.pattern(best.optimum.values)
+    kappa = site_kappa(layout, hessians, layout.lengths)  # Eq. (3)
+
+    # The electrodes' smooth outlines are the zeros of y·A. They are traced when first needed.
     metal = basis.given_metal(pattern) or Outliner(
         layout=with_region_under(basis.symmetry, layout),
         symmetry=symmetry,

@@ -1,7 +1,7 @@
 """The linear program, as the solvers see it."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,31 +18,22 @@ class Program:
     demand: Array  # (m,)
     floor: Array  # (m,)
     equalities: int
-    # What solvers work out from the rows alone. All programs with these rows share it.
-    known: dict[str, Any] = field(default_factory=dict)
 
     def with_rows(self, rows: Array) -> "Program":
-        return replace(self, rows=rows, known={})
+        return replace(self, rows=rows)
 
-    @property
+    @cached_property
     def norms(self) -> Array:
         """Those of the columns, shape (N,); none is quite zero."""
-        if "norms" not in self.known:
-            norms = np.sqrt(np.einsum("ij,ij->j", self.rows, self.rows))
-            self.known["norms"] = np.maximum(norms, 1e-12 * norms.max())
-        return self.known["norms"]
+        norms = np.sqrt(np.einsum("ij,ij->j", self.rows, self.rows))
+        return np.maximum(norms, 1e-12 * norms.max())
 
     def of_columns(self, columns: Array, others: Array) -> "Program":
         """The program for these patches alone, with the rest held at the values `others` (N,).
 
         Those must be 0 at the `columns` themselves.
         """
-        return replace(
-            self,
-            rows=self.rows.take(columns, axis=1),
-            floor=self.floor - self.rows @ others,
-            known={"norms": self.norms[columns]},
-        )
+        return self.with_rows(self.rows.take(columns, axis=1)).given(self.rows @ others)
 
     def bound(self, dual: Array, switching: Array) -> float:
         """The largest C that `dual` leaves possible, given dual·demand = 1.

@@ -1,6 +1,6 @@
 """Patches for finite arrays: a quadtree, finest below the ions, clipped to the region."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -19,7 +19,7 @@ from trapwidgets.method.fields.planar import PlanarField
 from trapwidgets.method.layouts.base import Layout
 from trapwidgets.method.solve.basis import Basis
 from trapwidgets.method.solve.demands import Probe
-from trapwidgets.method.solve.invariance import wedge_of
+from trapwidgets.method.solve.invariance import symmetry_of, wedge_of
 from trapwidgets.method.symmetry import NONE, Symmetry
 from trapwidgets.progress import checkpoint
 
@@ -136,24 +136,53 @@ def _at_resolution(area: _Area, resolution: Any, copies: int) -> Array:
     return squares
 
 
+def _cut_by(allowed: Geometry, squares: Array) -> Array:
+    """The indices of the squares that stand out of an area. Only those near its rim can."""
+    low, high = np.hsplit(squares, 2)
+    sides = (high - low)[:, 0]
+    spacing = max(sides.min(), allowed.length / 20_000)
+    marks = KDTree(shapely.get_coordinates(shapely.segmentize(allowed.boundary, spacing)))
+    reach = 0.71 * sides + spacing
+    distances, _ = marks.query((low + high) / 2, distance_upper_bound=reach.max())
+    near = np.flatnonzero(distances < reach)
+    return near[~shapely.contains(allowed, shapely.box(*squares[near].T))]
+
+
+def _clipped(squares: Array, allowed: Geometry) -> Patchwork:
+    """The parts of the squares in which rf is allowed."""
+    cut = _cut_by(allowed, squares)
+    pieces = shapely.intersection(shapely.box(*squares[cut].T), allowed)
+    for index in np.flatnonzero(shapely.get_type_id(pieces) != shapely.GeometryType.POLYGON):
+        pieces[index] = polygonal(pieces[index])
+    of_pieces, piece_of_edge = outline_edges(pieces)
+
+    intact = np.delete(np.arange(len(squares)), cut)
+    starts = squares[intact][:, _CORNERS]
+    ends = np.roll(starts, -1, axis=1)
+    of_squares = Edges(starts.reshape(-1, 2), ends.reshape(-1, 2), np.ones(4 * len(intact)))
+    owner = np.concatenate([np.repeat(intact, 4), cut[piece_of_edge]])
+    return Patchwork(Edges.joined([of_squares, of_pieces]), owner, len(squares), None)
+
+
 @dataclass(frozen=True, eq=False)
 class RegionPatches(Basis):
-    """The parts of `squares` (N, 4) in which rf is allowed, within one wedge `of` a symmetry."""
+    """The `squares` (N, 4) of one wedge, then their first image under `symmetry`, then the next.
+
+    Patches that the group `tied` maps onto each other are one unknown. That group is smaller than
+    `symmetry` where constraints or signs break some of it. Without symmetry, all is one wedge.
+    """
 
     layout: Layout
     squares: Array
-    of: Symmetry = NONE
+    symmetry: Symmetry = NONE
+    tied: Symmetry = NONE
 
     @classmethod
-    def over(
-        cls, layout: Layout, resolution: Any, shape: str | None, symmetry: Symmetry = NONE
-    ) -> Self:
-        """About `resolution`² patches, or by default enough for κ within 0.3 %.
-
-        With a `symmetry`, only those of one wedge.
-        """
+    def over(cls, layout: Layout, resolution: Any, shape: str | None) -> Self:
+        """About `resolution`² patches, or by default enough for κ within 0.3 %."""
         if shape is not None:
             raise ValueError(f"patches applies only to a Lattice, not to a {type(layout).__name__}")
+        symmetry = symmetry_of(layout)
         area = _Area.of(layout, symmetry)
         if resolution is None:
             return cls(layout, _quadtree(area, _default_angle(layout)), symmetry)
@@ -164,52 +193,56 @@ class RegionPatches(Basis):
         return cls(layout, squares)
 
     @classmethod
-    def for_a_glance(cls, layout: Layout, symmetry: Symmetry = NONE) -> Self:
+    def for_a_glance(cls, layout: Layout) -> Self:
+        symmetry = symmetry_of(layout)
         return cls(layout, _quadtree(_Area.of(layout, symmetry), _COARSEST_ANGLE / 2), symmetry)
+
+    def tied_by(self, group: Symmetry) -> Self:
+        return self if group == self.tied else replace(self, tied=group)
 
     @property
     def size(self) -> int:
-        return len(self.squares)
+        return len(self.squares) * len(self.symmetry) // len(self.tied)
 
     @cached_property
-    def patchwork(self) -> Patchwork:
+    def _wedge(self) -> Patchwork:
         """In the coordinates of the squares, where their edges merge."""
-        allowed = _allowed(self.layout, self.of)
-        cut = self._cut_by(allowed)
-        pieces = shapely.intersection(shapely.box(*self.squares[cut].T), allowed)
-        for index in np.flatnonzero(shapely.get_type_id(pieces) != shapely.GeometryType.POLYGON):
-            pieces[index] = polygonal(pieces[index])
-        of_pieces, piece_of_edge = outline_edges(pieces)
+        return _clipped(self.squares, _allowed(self.layout, self.symmetry))
 
-        intact = np.delete(np.arange(self.size), cut)
-        starts = self.squares[intact][:, _CORNERS]
-        ends = np.roll(starts, -1, axis=1)
-        of_squares = Edges(starts.reshape(-1, 2), ends.reshape(-1, 2), np.ones(4 * len(intact)))
-        owner = np.concatenate([np.repeat(intact, 4), cut[piece_of_edge]])
-        return Patchwork(Edges.joined([of_squares, of_pieces]), owner, self.size, self.layout.cover)
-
-    def images(self, edges: Edges) -> list[Edges]:
+    def _images(self, edges: Edges) -> list[Edges]:
         """Edges of that patchwork as they lie in each wedge of the layout."""
-        axes = _axes(self.of)
-        return Edges(edges.start @ axes, edges.end @ axes, edges.weight).images(self.of)
+        axes = _axes(self.symmetry)
+        return Edges(edges.start @ axes, edges.end @ axes, edges.weight).images(self.symmetry)
 
-    def _cut_by(self, allowed: Geometry) -> Array:
-        """The indices of the squares that stand out of it. Only those near its rim can."""
-        low, high = np.hsplit(self.squares, 2)
-        sides = (high - low)[:, 0]
-        spacing = max(sides.min(), allowed.length / 20_000)
-        marks = KDTree(shapely.get_coordinates(shapely.segmentize(allowed.boundary, spacing)))
-        reach = 0.71 * sides + spacing
-        distances, _ = marks.query((low + high) / 2, distance_upper_bound=reach.max())
-        near = np.flatnonzero(distances < reach)
-        return near[~shapely.contains(allowed, shapely.box(*self.squares[near].T))]
+    @cached_property
+    def _unknowns(self) -> Array:
+        """For each image and each patch of the wedge, the unknown that it belongs to: (G, N)."""
+        opening = 2 * np.pi / len(self.symmetry)
+        middle = np.array([np.cos(opening / 2), np.sin(opening / 2)]) @ self.symmetry.frame
+        middles = self.symmetry.images(middle[None] + self.symmetry.centre)[:, 0]
+        leaders, _ = self.tied.leaders(middles, opening / 4)
+        _, sets = np.unique(leaders, return_inverse=True)
+        return sets[:, None] * len(self.squares) + np.arange(len(self.squares))
+
+    @cached_property
+    def _patchwork(self) -> Patchwork:
+        edges = Edges.joined(self._images(self._wedge.edges))
+        owner = self._unknowns[:, self._wedge.owner].ravel()
+        return Patchwork(edges, owner, self.size, self.layout.cover)
 
     def rows_of(self, probe: Probe) -> Array:
-        return self.patchwork.each(*probe)
+        return self._patchwork.each(*probe)
+
+    def pattern(self, values: Array) -> Array:
+        return values[self._unknowns].ravel()
 
     def field(self, pattern: Array) -> PlanarField:
-        patches = self.patchwork.field(pattern)
-        if self.layout.fixed_rf.is_empty:
-            return patches
+        outlines: dict[bytes, list[Edges]] = {}  # most wedges are alike
+        parts = []
+        for member, potentials in enumerate(pattern.reshape(len(self.symmetry), -1)):
+            key = potentials.tobytes()
+            if key not in outlines:
+                outlines[key] = self._images(self._wedge.field(potentials).edges)
+            parts.append(outlines[key][member])
         fixed, _ = outline_edges([self.layout.fixed_rf])
-        return PlanarField(Edges.joined([patches.edges, fixed]), self.layout.cover)
+        return PlanarField(Edges.joined([*parts, fixed]).cancelled(), self.layout.cover)

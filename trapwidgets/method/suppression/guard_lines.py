@@ -52,7 +52,7 @@ class Line:
 
     def _met(self, field: Field) -> Array:
         """The derivative in units of its bound, shape (H,): 1 or more where it holds."""
-        return field.rough.at(self.points, [self.derivative])[:, 0] / self.bounds
+        return field.quick.at(self.points, [self.derivative])[:, 0] / self.bounds
 
     def _constraints(self, indices: Array) -> list[Constraint]:
         return [
@@ -72,7 +72,7 @@ def lines_through(
     for trap in traps:
         points = np.tile(_on_axis(design, trap.position), (_HEIGHTS, 1))
         points[:, 2] = _heights(design, trap)
-        strength = np.abs(design.field.rough.at(points, ["z"])[:, 0])
+        strength = np.abs(design.field.quick.at(points, ["z"])[:, 0])
         strongest_above = np.flip(np.maximum.accumulate(np.flip(strength))) + np.finfo(float).tiny
         lines.append(Line(points, "z", sign * margin * strongest_above))
         if monotonic:  # a field that only falls with height has no minimum

@@ -17,7 +17,6 @@ _NUDGE = 0.05  # spacings by which a path leaves its saddle
 _CROOKED = np.array([0.03, 0.02, 0])  # or a path on a line of symmetry would stay on it
 _RESTING = 2e-3  # of the step that is trusted: a shorter one has arrived
 _MAX_STEPS = 300
-_LOW = 2  # times the lowest height that is searched
 _ADRIFT = 1.5  # times the sum of the cell's sides: a path that goes further is lost
 _SURFACE = 0.5  # the share of metal half way between a free node and one within it
 _LOOK_AROUND = 25  # steps after which a path in a flat valley looks for its well
@@ -91,9 +90,7 @@ def descend(
             break
 
         here = points[active]
-        # Near the plane a lattice's exact series is very long, and the rough one shows the way.
-        is_low = grid.cell is not None and here[:, 2].min() < _LOW * grid.low[2]
-        slope = energy.slope(here, rough=bool(is_low))
+        slope = energy.slope(here)
         has_risen = slope.levels > levels[active]
         levels[active] = slope.levels
         trust[active] = np.minimum(np.where(has_risen, 1 / 3, 1.5) * trust[active], 1)

@@ -44,16 +44,16 @@ class Energy(ABC):
         """Its values (P,) at points (P, 3)."""
 
     @abstractmethod
-    def slope(self, points: Array, rough: bool = False) -> Slope:
-        """Its values and derivatives; if `rough`, only to about 10⁻⁵."""
+    def slope(self, points: Array) -> Slope:
+        """Its values and derivatives."""
 
     @abstractmethod
     def samples(self) -> Iterator[Sample]:
         """It on each slab of the grid."""
 
-    def expansion(self, points: Array, rough: bool = False) -> tuple[Array, Array]:
+    def expansion(self, points: Array) -> tuple[Array, Array]:
         """The gradient and the Hessian alone, for Newton's method."""
-        slope = self.slope(points, rough)
+        slope = self.slope(points)
         return slope.gradients, slope.hessians
 
     def top(self, start: Array, end: Array) -> tuple[Array, float]:
@@ -91,12 +91,11 @@ class Pseudopotential(Energy):
         gradients = self.field.at(points, GRADIENT)
         return np.vecdot(gradients, gradients)
 
-    def slope(self, points: Array, rough: bool = False) -> Slope:
-        return _slope_of_square(*self.bending(points, rough))
+    def slope(self, points: Array) -> Slope:
+        return _slope_of_square(*self.bending(points))
 
-    def bending(self, points: Array, rough: bool) -> tuple[Array, Array, Array]:
-        field = self.field.rough if rough else self.field
-        return field.bending(points, self.grid.spacing)
+    def bending(self, points: Array) -> tuple[Array, Array, Array]:
+        return self.field.bending(points, self.grid.spacing)
 
     def samples(self) -> Iterator[Sample]:
         if not self.gradients:
@@ -134,14 +133,13 @@ class WithStatic(Energy):
     def levels(self, points: Array) -> Array:
         return self.rf.levels(points) + self.static.at(points, [""])[:, 0]
 
-    def slope(self, points: Array, rough: bool = False) -> Slope:
-        gradient, hessian, change = self.rf.bending(points, rough)
-        static = self.static.rough if rough else self.static
+    def slope(self, points: Array) -> Slope:
+        gradient, hessian, change = self.rf.bending(points)
         if self._bias is None:
-            values = static.at(points, ("", *GRADIENT, *HESSIAN))
+            values = self.static.at(points, ("", *GRADIENT, *HESSIAN))
             added = Slope(values[:, 0], gradients=values[:, 1:4], hessians=hessians_of(values))
         else:
-            potential = static.at(points, [""])
+            potential = self.static.at(points, [""])
             added = Slope(potential[:, 0], self._bias * gradient, self._bias * hessian)
         of_rf = _slope_of_square(gradient, hessian, change)
         return Slope(*map(np.add, of_rf, added))

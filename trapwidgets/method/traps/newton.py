@@ -14,7 +14,6 @@ _LINE = 1e-7  # of the largest slope: with less along an axis, the zeros form a 
 _TINY = np.finfo(float).tiny
 # Lengths of steps, in spacings.
 _CONVERGED = 1e-5  # ends the search
-_NEARLY = 0.05  # leaves the draft
 _BOUNCED = 1e-2  # two that add up to less went nowhere
 
 
@@ -75,15 +74,13 @@ def converge(
     spacing: Array,
     limits: Array,
     reach: float = 3,
-    draft: System | None = None,
     across: bool = False,
 ) -> Array:
     """The zero that each seed leads to, shape (P, 3), or NaN.
 
     Steps are at most `spacing` (P,). A seed is given up once it strays `reach` such
-    steps, or leaves the box `limits` (2, 3). Most are, so a quicker `draft` of the
-    system leads each until it is close to a zero. With `across`, only the two stiff
-    components must vanish, which leads to the nearest point on the floor of a valley.
+    steps, or leaves the box `limits` (2, 3). With `across`, only the two stiff components
+    must vanish, which leads to the nearest point on the floor of a valley.
     """
     low, high = limits
     zeros = np.full(seeds.shape, np.nan)
@@ -92,11 +89,10 @@ def converge(
     points = seeds
     longest = spacing
     last_moves = np.zeros(seeds.shape)
-    is_close = np.full(len(seeds), draft is None)
     for iteration in range(int(12 + 2 * reach)):
         if not len(active):
             break
-        vectors, jacobians = _evaluated(points, system, draft, is_close)
+        vectors, jacobians = system(points)
         steps, has_slope = _newton_steps(vectors, jacobians, across)
         length = norms(steps) / longest
         moves = steps / np.maximum(length, 1)[:, None]
@@ -106,42 +102,23 @@ def converge(
         if iteration >= reach - 1:  # none can have strayed before
             goes_on &= (norms(points - seeds[active]) <= reach * longest) & (length <= 2 * reach)
         if (is_tiny := length < _CONVERGED).any():
-            is_done = goes_on & is_close & has_slope & is_tiny
+            is_done = goes_on & has_slope & is_tiny
             zeros[active[is_done]] = points[is_done]
             goes_on &= ~is_done
         if (is_cut := length > 1).any():  # such steps can bounce between two points for good
             goes_on &= ~(is_cut & (norms(moves + last_moves) < _BOUNCED * longest))
 
         last_moves = moves
-        is_close |= length < _NEARLY
         if not goes_on.all():
             active = active[goes_on]
             points = points[goes_on]
             longest = longest[goes_on]
             last_moves = last_moves[goes_on]
-            is_close = is_close[goes_on]
     return zeros
-
-
-def _evaluated(
-    points: Array, system: System, draft: System | None, is_exact: Array
-) -> tuple[Array, Array]:
-    """The `system` at the points for which `is_exact`, and the `draft` at the others."""
-    if draft is None or is_exact.all():
-        return system(points)
-    if not is_exact.any():
-        return draft(points)
-    vectors = np.empty(points.shape)
-    jacobians = np.empty((len(points), 3, 3))
-    vectors[is_exact], jacobians[is_exact] = system(points[is_exact])
-    vectors[~is_exact], jacobians[~is_exact] = draft(points[~is_exact])
-    return vectors, jacobians
 
 
 def _newton_steps(vectors: Array, jacobians: Array, across: bool) -> tuple[Array, Array]:
     """The steps −J⁻¹·v (P, 3); and which J (P,) are not zero."""
-    if not across and (inverses := _inverses(jacobians)) is not None:
-        return -np.vecdot(inverses, vectors[:, None]), np.ones(len(vectors), bool)
     slopes, axes = np.linalg.eigh(jacobians)
     components = np.einsum("pij,pi->pj", axes, vectors)
     sizes = np.abs(slopes)
@@ -153,16 +130,6 @@ def _newton_steps(vectors: Array, jacobians: Array, across: bool) -> tuple[Array
     slopes = np.where(sizes < _LINE * largest, largest, slopes)
     steps = -np.einsum("pij,pj->pi", axes, components / slopes)
     return steps, largest[:, 0] > _TINY
-
-
-def _inverses(jacobians: Array) -> Array | None:
-    """Those of matrices (P, 3, 3), which is quicker than their axes; None if one may be flat."""
-    try:
-        inverses = np.linalg.inv(jacobians)
-    except np.linalg.LinAlgError:
-        return None
-    conditions = norms(jacobians.reshape(-1, 9)) * norms(inverses.reshape(-1, 9))
-    return inverses if conditions.max() < 1 / _LINE else None
 
 
 def in_plane(system: System, normal: Array) -> System:

@@ -137,10 +137,7 @@ def _searched(design: Design, field: Field) -> Survey:
 def _new_nulls(design: Design, field: Field, grid: SearchGrid, seeds: Array, known: Array) -> Array:
     """The nulls that count as traps to which the seeds lead, with their images."""
     spacing = grid.spacing(seeds)
-    # On a lattice a draft would save less than the second call costs.
-    has_draft = grid.cell is None and field.rough is not field.quick
-    draft = field.rough.expansion if has_draft else None
-    points = converge(field.quick.expansion, seeds, spacing, grid.limits, draft=draft)
+    points = converge(field.quick.expansion, seeds, spacing, grid.limits)
     points[~grid.contains(points)] = np.nan
     points = points[distinct(points, _SAME * spacing, grid.cell, known)]
     if not len(points):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -63,15 +63,14 @@ class Slab:
 
     def differences(self, values: Array) -> tuple[Array, Array, Array]:
         """The slopes of `values` (..., Z, U, V) along u, v and z, to second order."""
-        zs, us, vs = (tuple(nodes.tolist()) for nodes in self.axes)
+        zs, us, vs = self.axes
         along_u = _differencing(us) @ values
         along_v = values.reshape(-1, len(vs)) @ _differencing(vs).T
         along_z = _differencing(zs) @ values.reshape(*values.shape[:-2], -1)
         return along_u, along_v.reshape(values.shape), along_z.reshape(values.shape)
 
 
-@lru_cache(maxsize=16)  # the grids over a lattice's cell recur
-def _differencing(nodes: tuple[float, ...]) -> Array:
+def _differencing(nodes: Array) -> Array:
     """`numpy.gradient` as a matrix, whose products are several times quicker."""
     return np.asarray(np.gradient(np.eye(len(nodes)), nodes, axis=0, edge_order=2))
 

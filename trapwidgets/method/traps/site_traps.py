@@ -3,8 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import shapely
-from shapely import Geometry
 
 from trapwidgets.cells import shortest
 from trapwidgets.checks import Array
@@ -19,8 +17,6 @@ SITE_REACH = 0.5  # heights within which a null still belongs to a site
 _AROUND = np.mgrid[-1:2, -1:2, -2:3].reshape(3, -1).T * [0.25, 0.25, 0.2]
 _BETWEEN_SEEDS = 0.21  # heights from any point among them to the nearest
 _WEAKEST_SEEDS = 4  # in the weakest field are followed even if Newton's first step is long
-_FINE = 20_000  # vertices, from which outlines are worth simplifying
-_SKETCHED = 1e-3  # heights by which that moves them
 _VALLEY_SOFTNESS = 0.2  # the least curvature over the largest
 _VALLEY_STEP = 0.3  # heights along the axis; unlike a dimple, a valley is still soft there
 _AXIAL_FIELD = 0.1  # of radial curvature × height: about half the field at the radial barrier
@@ -34,14 +30,13 @@ class SiteTraps(NamedTuple):
     kappa: Array  # (M,)
 
 
-def site_traps(layout: Layout, field: Field, metal: Geometry | None = None) -> SiteTraps:
+def site_traps(layout: Layout, field: Field) -> SiteTraps:
     """The null that is nearest to each site, and its curvature.
 
     Above rails, the nearest point of the valley stands for the null, and κ is 0.
-    The polygons that make the field, as `metal`, speed up the search.
     """
     grid = SearchGrid(layout, field)
-    nulls = _nearest_nulls(layout, field, grid, metal)
+    nulls = _nearest_nulls(layout, field, grid)
     traps = _measured(layout, field, nulls)
     others = np.flatnonzero(kind_of(traps.kappa) != Kind.POINT)
     if not len(others):
@@ -66,22 +61,18 @@ def _measured(layout: Layout, field: Field, nulls: Array) -> SiteTraps:
     return SiteTraps(nulls, hessians, np.where(is_lost, np.nan, kappa))
 
 
-def _nearest_nulls(layout: Layout, field: Field, grid: SearchGrid, metal: Geometry | None) -> Array:
+def _nearest_nulls(layout: Layout, field: Field, grid: SearchGrid) -> Array:
     """By Newton's method from each site; and from seeds around it, if that led anywhere far."""
     sites = layout.positions
     sizes = layout.sizes
     spacing = np.minimum(grid.spacing(sites), sizes / 10)
-    draft = None if field.rough is field else field.rough.expansion
-    nulls = converge(field.expansion, sites, spacing, grid.limits, reach=12, draft=draft)
+    nulls = converge(field.expansion, sites, spacing, grid.limits, reach=12)
 
     is_sure = np.linalg.norm(nulls - sites, axis=1) < spacing / 10
     rivals = np.full((len(sites), len(_AROUND), 3), np.nan)
     if not is_sure.all():
-        sketch = _sketch(layout, field, metal)
         unsure = ~is_sure
-        rivals[unsure] = _nulls_around(
-            field, sketch, grid, sites[unsure], sizes[unsure], nulls[unsure]
-        )
+        rivals[unsure] = _nulls_around(field, grid, sites[unsure], sizes[unsure], nulls[unsure])
     for site in range(len(sites)):
         nulls[site] = _serving(layout, grid, site, np.vstack([nulls[site], rivals[site]]))
     return nulls
@@ -98,7 +89,7 @@ def _serving(layout: Layout, grid: SearchGrid, site: int, points: Array) -> Arra
 
 
 def _nulls_around(
-    field: Field, sketch: Field, grid: SearchGrid, sites: Array, sizes: Array, known: Array
+    field: Field, grid: SearchGrid, sites: Array, sizes: Array, known: Array
 ) -> Array:
     """Nulls (M, len(_AROUND), 3) that may be nearer to the sites than the `known` ones, or NaN."""
     seeds = sites[:, None] + sizes[:, None, None] * _AROUND
@@ -108,7 +99,7 @@ def _nulls_around(
     is_too_far = np.linalg.norm(_AROUND, axis=1) > furthest[:, None]
     is_useful = grid.contains(seeds) & ~is_too_far
 
-    gradients, hessians = sketch.expansion(seeds[is_useful])
+    gradients, hessians = field.expansion(seeds[is_useful])
     strength = np.full(is_useful.shape, np.inf)
     strength[is_useful] = np.linalg.norm(gradients, axis=1)
     newton_steps = np.linalg.pinv(hessians) @ gradients[..., None]
@@ -117,21 +108,10 @@ def _nulls_around(
     is_weakest = strength <= np.sort(strength, axis=1)[:, [_WEAKEST_SEEDS - 1]]
     is_useful &= is_weakest | (first_step < _BETWEEN_SEEDS * seed_sizes)
 
-    draft = None if sketch is field else sketch.expansion
     spacing = seed_sizes[is_useful] / 10
     nulls = np.full(seeds.shape, np.nan)
-    nulls[is_useful] = converge(
-        field.expansion, seeds[is_useful], spacing, grid.limits, reach=5, draft=draft
-    )
+    nulls[is_useful] = converge(field.expansion, seeds[is_useful], spacing, grid.limits, reach=5)
     return nulls
-
-
-def _sketch(layout: Layout, field: Field, metal: Geometry | None) -> Field:
-    """A quick likeness of the field, which leads seeds until they are close to a null."""
-    if metal is None or layout.cell is not None or shapely.get_num_coordinates(metal) < _FINE:
-        return field.rough
-    outlines = shapely.simplify(metal, _SKETCHED * layout.sizes.min(), preserve_topology=False)
-    return layout.field_of(outlines).rough
 
 
 def valley_floors(field: Field, grid: SearchGrid, seeds: Array, sizes: Array, reach: int) -> Array:

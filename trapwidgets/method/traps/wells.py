@@ -7,7 +7,7 @@ barrier belongs to a real path. A flood on the grid alone overshoots in narrow v
 import threading
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -362,9 +362,7 @@ class Wells:
         limits = grid.limits
         limits[:, wall.axis] = -np.inf, np.inf
         seeds[:, wall.axis] = wall.coordinate
-        is_on_a_cell = grid.cell is not None and wall.outward < 0  # where the exact series is long
-        system = in_plane(partial(self.energy.expansion, rough=is_on_a_cell), normal)
-        points = converge(system, seeds, spacing, limits)
+        points = converge(in_plane(self.energy.expansion, normal), seeds, spacing, limits)
         points[grid.near_metal(points)] = np.nan
         points = points[distinct(points, _SAME_POINT * spacing, grid.cell, np.empty((0, 3)))]
         if not len(points):
