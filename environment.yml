@@ -7,6 +7,7 @@ dependencies:
   - python=3.12
   - anywidget>=0.9.18
   - cachetools>=5.3
+  - charset-normalizer>=3.3
   - cloudpickle>=3.0
   - contourpy>=1.2.1
   - ezdxf>=1.3

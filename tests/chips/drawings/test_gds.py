@@ -63,11 +63,10 @@ def rectangle(*bounds, layer=1):
     return gdstk.rectangle(bounds[:2], bounds[2:], layer)
 
 
-def test_elements_without_area_are_no_metal(tmp_path):
+def test_a_path_without_a_width_does_not_take_that_of_the_last(tmp_path):
     wide = element(9, shorts(13, 7), longs(WIDTH, 4), longs(XY, 0, 0, 5, 5))
-    thin, empty = element(9, RF, longs(XY, 0, 50, 99, 50)), element(8, RF, longs(XY))
-    node = element(21, RF, longs(XY, 20, 0, 30, 0, 30, 9, 20, 0))
-    path = by_records(tmp_path, cell(b"TP", SQUARE, wide, thin, empty, node))
+    thin = element(9, RF, longs(XY, 0, 50, 99, 50))
+    path = by_records(tmp_path, cell(b"TP", SQUARE, wide, thin))
     assert_same(metal(path), box(0, 0, 9, 9))
 
 
@@ -93,31 +92,20 @@ def test_skewed_arrays(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (element(10, longs(XY, 0, 0)), "SREF in cell 'TP' has no SNAME"),
-        (element(8, RF), "BOUNDARY in cell 'TP' has no XY"),
-        (element(8, longs(XY, 0, 0, 1, 0, 1, 1)), "no LAYER"),
-        (element(11, PAD, shorts(19, 0, 2), longs(XY, *[0] * 6)), "no rows or no columns"),
-        (element(11, PAD, shorts(19, 2, 2), longs(XY, 0, 0)), "wrong number of points"),
-        (element(9, RF, shorts(33, 3), longs(XY, 0, 0, 1, 1)), "PATHTYPE 3"),
-        (SQUARE[:-4] + SQUARE, "no end"),
-        (SQUARE[4:], "LAYER is out of place"),
+        (element(10, longs(XY, 0, 0)), "incomplete"),
+        (element(8, RF), "incomplete"),
+        (element(8, longs(XY, 0, 0, 1, 0, 1, 1)), "incomplete"),
+        (SQUARE[:-4] + SQUARE, "incomplete"),
+        (SQUARE[4:], "incomplete"),
+        (element(9, RF, longs(WIDTH, -4), longs(XY, 0, 0, 5, 5)), "absolute width"),
+        (element(10, PAD, record(26, 1, b"\0\2"), longs(XY, 0, 0)), "cannot be read"),
         (record(7) + cell(b"TP", SQUARE)[:-4], "two cells named 'TP'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_broken_elements(tmp_path, content, cause):
+def test_broken_elements_and_those_that_programs_read_differently(tmp_path, content, cause):
     with pytest.raises(ValueError, match=rf"chip\.gds.*{cause}"):
-        metal(by_records(tmp_path, cell(b"TP", SQUARE, content)))
-
-
-def test_an_absolute_angle_is_refused_where_it_matters(tmp_path):
-    upright = element(10, PAD, record(26, 1, b"\0\2"), longs(XY, 0, 0))
-    cells = cell(b"PD", SQUARE), cell(b"UP", upright)
-    assert_same(metal(by_records(tmp_path, *cells)), box(0, 0, 9, 9))
-    angle = record(28, 5, bytes.fromhex("425a000000000000"))
-    turned = element(10, record(18, 6, b"UP"), record(26, 1, bytes(2)), angle, longs(XY, 0, 0))
-    with pytest.raises(ValueError, match="'UP' has an absolute"):
-        metal(by_records(tmp_path, *cells, cell(b"TP", turned)))
+        metal(by_records(tmp_path, cell(b"PD", SQUARE), cell(b"TP", SQUARE, content)))
 
 
 @pytest.mark.parametrize("suffix", ["gds", "oas"])
@@ -128,8 +116,9 @@ def test_names_in_latin_1_and_folders_that_are_not_ascii(tmp_path, suffix):
     library.write_gds(plain) if suffix == "gds" else library.write_oas(plain, compression_level=0)
     (path := tmp_path / "Jürgen 離子" / f"chip.{suffix}").parent.mkdir()
     path.write_bytes(plain.read_bytes().replace(b"Fla", b"Fl\xe4").replace(b"Sud", b"S\xfcd"))
-    assert_same(tw.read_electrodes(path, 1e-6, named=True)["Süd"], box(5, 0, 7, 1))
-    assert_same(metal(path, top="Fläche"), box(0, 0, 2, 1))
+    assert_same(metal(path), box(5, 0, 7, 1))
+    with pytest.raises(ValueError, match="a label is not UTF-8"):
+        tw.read_electrodes(path, 1e-6, named=True)
 
 
 def random_layout(seed):

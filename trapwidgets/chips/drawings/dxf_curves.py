@@ -1,15 +1,15 @@
 """The curves of DXF as chains of points (N, 2) that lie on them.
 
-ezdxf's `flattening` does not serve. Its paths are cubic Béziers, which are not exact for arcs, and
-its splines end at degree 10. Nor can it be stopped at a number of vertices.
+ezdxf flattens the arcs and ellipses. Its `flattening` of a spline runs over all the knots, which
+for a closed one reach beyond the curve, and it ignores that one through fit points is closed.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import shapely
+from ezdxf.math import ConstructionArc, arc_angle_span_deg, bulge_to_arc
 from scipy.interpolate import BSpline, CubicSpline
 
 from trapwidgets.checks import Array
@@ -18,7 +18,8 @@ from trapwidgets.chips.formats import check_vertices
 SAG = 1e-5  # how far chords stray from a curve, relative to its size
 MAX_DEGREE = 25  # as in AutoCAD
 _MAX_COORDINATE = 1e15
-_COARSEST = np.pi / 32  # the angle of one chord of an arc that is small beside its outline
+_COARSEST = 1e-3  # the same for an arc that is small beside its outline, relative to its radius
+_WHOLE = 1e-6  # radians by which an ellipse may miss a full turn
 _ROUNDING = 1e-12  # relative; finer than this, halving chords would never end
 _HALVINGS = 40  # after which a parameter has no digits left
 
@@ -37,21 +38,23 @@ def sane(numbers: Any) -> Array:
     return array
 
 
-def elliptic(
-    centre: Any, major: Any, minor: Any, start: float, span: float, size: float = 0
-) -> Array:
-    """From the angle `start` on through `span`, in radians; part of an outline of this `size`."""
-    centre, *axes = flat([centre, major, minor])
-    radius = np.linalg.norm(axes, axis=1).max()
-    if not radius:
-        return centre[None]
-    # A chord over the angle α strays from its arc by the sagitta, radius · α² / 8.
-    size_in_radii = max(size / radius, min(abs(span), 2))
-    step = min(np.sqrt(8 * SAG * size_in_radii), _COARSEST)
-    chords = math.ceil(abs(sane(span)) / step) if span else 0
-    chords = 4 * math.ceil(chords / 4)  # which keeps the extremes of a circle
-    angles = sane(start) + np.linspace(0, span, chords + 1)
-    return centre + np.column_stack([np.cos(angles), np.sin(angles)]) @ axes
+def arc(centre: Any, radius: float, start: float, end: float, size: float = 0) -> Array:
+    """Anticlockwise between angles in degrees; as part of an outline of this `size`."""
+    radius, start, end = sane([abs(radius), start, end]).tolist()
+    span = np.radians(arc_angle_span_deg(start, end))
+    sagitta = min(SAG * max(size, radius * min(span, 2)), _COARSEST * radius)
+    if not sagitta > _ROUNDING * radius:
+        return flat(ConstructionArc(centre, radius).vertices([start, end]))
+    return flat(ConstructionArc(centre, radius, start, end).flattening(sagitta))
+
+
+def ellipse(centre: Any, major: Any, ratio: float, start: float, end: float) -> Array:
+    """Anticlockwise for a positive `ratio`, between parameters in radians."""
+    (centre, major), (ratio, start, end) = flat([centre, major]), sane([ratio, start, end])
+    if abs(abs(end - start) - 2 * np.pi) < _WHOLE:  # files round 2π, up or down
+        start, end = 0, 2 * np.pi
+    circle = arc((0, 0), 1, np.degrees(start), np.degrees(end))
+    return centre + circle @ [major, ratio * _turned(major)]
 
 
 def bulged(vertices: Array, closed: bool) -> Array:
@@ -65,14 +68,12 @@ def bulged(vertices: Array, closed: bool) -> Array:
     done = 0
     # A flatter arc strays less than its chord may, and has a centre too far off to compute with.
     for index in np.flatnonzero(np.abs(bulges) > SAG).tolist():
-        start = points[index]
-        chord = points[index + 1] - start
-        bulge = bulges[index]
-        spoke = -chord / 2 - _turned(chord) * (1 / bulge - bulge) / 4  # from the centre to `start`
-        arc = elliptic(start - spoke, spoke, _turned(spoke), 0, 4 * np.arctan(bulge), size)
-        parts += [points[done : index + 1], arc[1:-1]]
+        centre, start, end, radius = bulge_to_arc(points[index], points[index + 1], bulges[index])
+        anticlockwise = arc(centre, radius, np.degrees(start), np.degrees(end), size)
+        between = anticlockwise[1:-1] if bulges[index] > 0 else anticlockwise[-2:0:-1]
+        parts += [points[done : index + 1], between]
         done = index + 1
-        count += len(arc)
+        count += len(between)
         check_vertices(count)
     return np.vstack([*parts, points[done:]])
 

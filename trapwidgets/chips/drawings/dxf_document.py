@@ -1,16 +1,15 @@
 """From the bytes of a DXF file to ezdxf's document."""
 
-import codecs
 import io
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ezdxf import filemanagement, units
+from ezdxf import units
 from ezdxf.document import Drawing
 from ezdxf.lldxf.tagger import ascii_tags_loader, binary_tags_loader
 from ezdxf.lldxf.types import DXFTag
 
-from trapwidgets.chips.tables.text import marked_encoding
+from trapwidgets.chips.tables.text import encoding_of
 
 # Microinches and mils, for which ezdxf has no factor.
 _METRES = {8: 25.4e-9, 9: 25.4e-6}
@@ -35,9 +34,8 @@ def document_in(data: bytes) -> tuple[Any, int]:
         if data.startswith(b"AutoCAD Binary DXF"):
             tags: Iterable[DXFTag] = binary_tags_loader(data)
         else:
-            if encoding := marked_encoding(data):
-                data = data.decode(encoding).encode()
-            tags = ascii_tags_loader(io.StringIO(_text(data)))
+            lines = data.decode(encoding_of(data)).removeprefix("\ufeff").splitlines()
+            tags = ascii_tags_loader(io.StringIO("\n".join(map(str.rstrip, lines))))
         document = Drawing.load(_with_markers(tags))
         document.modelspace()
     except MemoryError:
@@ -46,19 +44,7 @@ def document_in(data: bytes) -> tuple[Any, int]:
         cause = str(error) or "it ends early"
         raise ValueError(f"it is not a DXF file, or is cut short or damaged ({cause})") from error
     # For a file with no header, ezdxf makes one up, in metres.
-    return document, document.units if b"$INSUNITS" in data else 0
-
-
-def _text(data: bytes) -> str:
-    """With plain line ends. Many programs write UTF-8, whatever the header says."""
-    lines = data.removeprefix(codecs.BOM_UTF8).splitlines()
-    data = b"\n".join(map(bytes.rstrip, lines))
-    info = filemanagement.dxf_stream_info(io.StringIO(data.decode(errors="ignore")))
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        declared = "cp1252" if info.encoding == "utf-8" else info.encoding
-        return data.decode(declared, errors="replace")
+    return document, document.units if b"$INSUNITS" in data.replace(b"\0", b"") else 0
 
 
 def metres_in(code: int) -> float:

@@ -7,11 +7,11 @@ import numpy as np
 import shapely
 from ezdxf.entities import ArcEdge, EllipseEdge, LineEdge, PolylinePath
 from ezdxf.lldxf import const
-from ezdxf.math import Z_AXIS, Vec3, arc_angle_span_deg, ellipse_param_span
+from ezdxf.math import Vec3, arc_angle_span_deg
 
 from trapwidgets.checks import Array
 from trapwidgets.chips.drawings.dxf_areas import Shapes, area_within, hatched
-from trapwidgets.chips.drawings.dxf_curves import bulged, elliptic, fitted, flat, sane, spline
+from trapwidgets.chips.drawings.dxf_curves import arc, bulged, ellipse, fitted, flat, sane, spline
 from trapwidgets.chips.formats import check_vertices
 
 TEXTS = {"TEXT", "MTEXT", "ATTRIB"}
@@ -78,13 +78,13 @@ def _curve(entity: Any, kind: str) -> Array:
     if kind == "LINE":
         return flat([dxf.start, dxf.end])
     if kind == "CIRCLE":
-        return _arc(dxf.center, dxf.radius, 0, 360) * mirror_of(entity)
+        return arc(dxf.center, dxf.radius, 0, 360) * mirror_of(entity)
     if kind == "ARC":
-        return _arc(dxf.center, dxf.radius, dxf.start_angle, dxf.end_angle) * mirror_of(entity)
+        return arc(dxf.center, dxf.radius, dxf.start_angle, dxf.end_angle) * mirror_of(entity)
     if kind == "ELLIPSE":
         sense, _ = mirror_of(entity)
         ratio = sense * dxf.ratio  # seen from below, the minor axis points the other way
-        return _ellipse(dxf.center, dxf.major_axis, ratio, dxf.start_param, dxf.end_param)
+        return ellipse(dxf.center, dxf.major_axis, ratio, dxf.start_param, dxf.end_param)
     if kind == "SPLINE":
         closed = bool(dxf.flags & (const.CLOSED_SPLINE | const.PERIODIC_SPLINE))
         if len(entity.control_points):
@@ -103,18 +103,6 @@ def _curve(entity: Any, kind: str) -> Array:
     raise ValueError(
         "it is no flat outline; explode it into lines or polylines, or move it to another layer"
     )
-
-
-def _arc(centre: Any, radius: float, start: float, end: float) -> Array:
-    span = np.radians(arc_angle_span_deg(*sane([start, end])))
-    return elliptic(centre, (abs(radius), 0), (0, abs(radius)), np.radians(start), span)
-
-
-def _ellipse(centre: Any, major: Any, ratio: float, start: float, end: float) -> Array:
-    span = ellipse_param_span(*sane([start, end]))
-    if abs(abs(end - start) - 2 * np.pi) < _LEVEL:  # files round 2π, up or down
-        span = 2 * np.pi
-    return elliptic(centre, major, Z_AXIS.cross(Vec3(major)) * ratio, start, span)
 
 
 def _on_curve(polyline: Any) -> list[Any]:
@@ -220,13 +208,13 @@ def _edge(edge: Any) -> Array:
     if isinstance(edge, LineEdge):
         return flat([edge.start, edge.end])
     if isinstance(edge, ArcEdge):
-        points = _arc(edge.center, edge.radius, edge.start_angle, edge.end_angle)
+        points = arc(edge.center, edge.radius, edge.start_angle, edge.end_angle)
     elif isinstance(edge, EllipseEdge):
         start = edge.start_param
         end = edge.end_param
         if arc_angle_span_deg(edge.start_angle, edge.end_angle) == 360:
             end = start + 2 * np.pi
-        points = _ellipse(edge.center, edge.major_axis, edge.ratio, start, end)
+        points = ellipse(edge.center, edge.major_axis, edge.ratio, start, end)
     elif edge.control_points:
         # An edge may be cut from a periodic spline, and keep its flag.
         wraps = edge.periodic and len(edge.knot_values) <= len(edge.control_points) + 1

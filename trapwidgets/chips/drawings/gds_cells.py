@@ -1,6 +1,7 @@
 """The cells of a GDSII or OASIS file in the current folder, unfolded by gdstk."""
 
 import warnings
+from collections import Counter
 from itertools import chain
 from numbers import Integral
 from pathlib import Path
@@ -9,7 +10,6 @@ from typing import Any, NamedTuple
 import gdstk
 import numpy as np
 
-from trapwidgets.chips.drawings.gds_records import Record, records_in, text_of
 from trapwidgets.chips.drawings.request import Request, naming_layers
 from trapwidgets.chips.formats import LAYERS, check_nesting, check_vertices
 from trapwidgets.chips.isolated import Answer
@@ -18,6 +18,7 @@ GDS = "in.gds"
 OASIS = "in.oas"
 _KLAYOUT_CELL = "$$$CONTEXT_INFO$$$"  # holds KLayout's parameters, and is no part of the chip
 _SAG = 0.5  # how far chords stray from a curve, in database units
+_NOT_UTF8 = TypeError, UnicodeError, RuntimeError  # what gdstk raises for such a name
 
 Tags = set[tuple[int, int]]  # pairs of a layer and a datatype
 Names = dict[tuple[int, int], tuple[str, str]]  # in OASIS, of each layer's shapes and texts
@@ -34,7 +35,8 @@ class _Pruned(NamedTuple):
 def unfolded(arguments: dict[str, Any]) -> Answer:
     """The metres per unit and the labels; the points of all polygons, and how many each has."""
     request = Request(**arguments)
-    library, user_unit, present = _library(request.layer)
+    library, user_unit = _library()
+    present = library.layers_and_datatypes()
     try:
         names = library.layer_names
     except UnicodeError:  # the layers can still be chosen by number
@@ -54,7 +56,7 @@ def unfolded(arguments: dict[str, Any]) -> Answer:
     outlines = [polygon.points for polygon in cell.get_polygons() if polygon.size > 2]
     points = np.concatenate([np.empty((0, 2)), *outlines]).round()
     scale = 1 if request.file_unit is None else request.file_unit / user_unit
-    labels = [(label.text, *label.origin) for label in cell.get_labels()]
+    labels = [(_text(label), *label.origin) for label in cell.get_labels()]
     sizes = np.array(list(map(len, outlines)), int)
     return (library.precision * scale, labels), [points, sizes]
 
@@ -63,19 +65,16 @@ def _numbers(tags: Tags) -> set[int]:
     return {layer for layer, _ in tags}
 
 
-def _library(layer: Any) -> tuple[gdstk.Library, float, Tags]:
-    """The file in database units, in which abutting edges coincide; its own unit; its layers."""
+def _library() -> tuple[gdstk.Library, float]:
+    """The file in database units, in which abutting edges coincide; and its own unit."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # gdstk stops at a record that it warns of
         warnings.filterwarnings("ignore", "Missing reference")  # reported by name later
         if Path(GDS).exists():
-            info = gdstk.gds_info(GDS)
-            if not 0 < info["precision"] <= info["unit"] < np.inf:
+            unit, precision = gdstk.gds_units(GDS)
+            if not 0 < precision <= unit < np.inf:
                 raise ValueError("it states no valid unit")
-            present = info["layers_and_datatypes"]
-            chosen = _chosen(layer, present, {})
-            library = gdstk.read_gds(GDS, info["precision"], _SAG, chosen)
-            return library, info["unit"], present
+            return gdstk.read_gds(GDS, precision, _SAG), unit
         is_valid, _ = gdstk.oas_validate(OASIS)  # None without a checksum
         if is_valid is False:
             raise ValueError("it is damaged: its checksum is wrong")
@@ -85,7 +84,7 @@ def _library(layer: Any) -> tuple[gdstk.Library, float, Tags]:
         library = gdstk.read_oas(OASIS, precision, _SAG)
         if not library.name:  # which gdstk gives it at the END record
             raise ValueError("it is cut short or damaged: its last record is missing")
-        return library, 1e-6, library.layers_and_datatypes()
+        return library, 1e-6
 
 
 def _chosen(layer: Any, present: Tags, names: Names, lack: str = "nothing") -> Tags:
@@ -111,52 +110,47 @@ def _chosen(layer: Any, present: Tags, names: Names, lack: str = "nothing") -> T
 
 
 def _top_cell(library: gdstk.Library, top: str | None, chosen: Tags, naming: Tags) -> gdstk.Cell:
-    cells: dict[str, Any] = {}
-    cell: Any
-    for cell in library.cells:
-        name = _name(gdstk.Reference(cell))
-        if name in cells:
-            raise ValueError(f"it has two cells named {name!r}")
-        cells[name] = cell
-    cells.pop(_KLAYOUT_CELL, None)
-    known: dict[str, _Pruned] = {}
+    cells: list[Any] = [cell for cell in library.cells if _name(cell) != _KLAYOUT_CELL]
+    names = list(map(_name, cells))
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"it has two cells named {twice[0]!r}")
+    known: dict[gdstk.Cell, _Pruned] = {}
 
-    def pruned(name: str, within: tuple[str, ...] = ()) -> _Pruned:
+    def pruned(cell: Any, within: tuple[str, ...] = ()) -> _Pruned:
         """gdstk would unfold even a vast array that holds nothing on this layer."""
-        check_nesting(name, within)
-        if name not in cells:
-            raise ValueError(f"cell {within[-1]!r} refers to {name!r}, which is not in the file")
-        if name not in known:
-            shapes = _shapes(cells[name], chosen)
-            texts = [text for text in cells[name].labels if (text.layer, text.texttype) in naming]
-            for text in texts:
-                text.text = _name(text)
+        if isinstance(cell, str):
+            raise ValueError(f"cell {within[-1]!r} refers to {cell!r}, which is not in the file")
+        check_nesting(_name(cell), within)
+        if cell not in known:
+            shapes = _shapes(cell, chosen)
+            texts = [text for text in cell.labels if (text.layer, text.texttype) in naming]
             kept = gdstk.Cell("kept").add(*shapes, *texts)
             vertices = sum(shape.size * _copies(shape) for shape in shapes)
             labels = sum(map(_copies, texts))
-            for reference in cells[name].references:
-                inner = pruned(_name(reference), (*within, name))
+            for reference in cell.references:
+                inner = pruned(reference.cell, (*within, _name(cell)))
                 if inner.vertices or inner.labels:
                     copy = reference.copy()
                     copy.cell = inner.cell
                     kept.add(copy)
                     vertices += inner.vertices * _copies(copy)
                     labels += inner.labels * _copies(copy)
-            known[name] = _Pruned(kept, vertices, labels)
-        return known[name]
+            known[cell] = _Pruned(kept, vertices, labels)
+        return known[cell]
 
     if top is None:
-        used = {_name(reference) for cell in cells.values() for reference in cell.references}
-        tops = [name for name in cells if pruned(name).vertices and name not in used]
+        used = {reference.cell for cell in cells for reference in cell.references}
+        tops = [_name(cell) for cell in cells if pruned(cell).vertices and cell not in used]
         if not any(cell.vertices for cell in known.values()):
             return gdstk.Cell("empty")
         if len(tops) != 1:
             raise ValueError(f"{len(tops)} top cells have this layer; choose with top=: {tops}")
         top = tops[0]
-    elif top not in cells:
-        raise ValueError(f"it has no cell {top!r}. Its cells: {', '.join(sorted(cells))}")
-    check_vertices(pruned(top).vertices + pruned(top).labels)
-    return pruned(top).cell
+    elif top not in names:
+        raise ValueError(f"it has no cell {top!r}. Its cells: {', '.join(sorted(names))}")
+    whole = pruned(cells[names.index(top)])
+    check_vertices(whole.vertices + whole.labels)
+    return whole.cell
 
 
 def _copies(element: Any) -> int:
@@ -170,6 +164,10 @@ def _shapes(cell: Any, chosen: Tags) -> list[gdstk.Polygon]:
     shapes = [shape for shape in cell.polygons if (shape.layer, shape.datatype) in chosen]
     for path in cell.paths:
         if (path.layers[0], path.datatypes[0]) in chosen and path.widths().any():
+            if not path.scale_width:
+                raise ValueError(
+                    "a path has an absolute width, which programs read differently; flatten it"
+                )
             shapes += path.to_polygons() if np.ptp(path.spine(), axis=0).any() else _dot(path)
     return shapes
 
@@ -189,13 +187,15 @@ def _dot(path: Any) -> list[gdstk.Polygon]:
     return [dot]
 
 
-def _name(element: gdstk.Reference | gdstk.Label) -> str:
-    """The name of a reference's cell, or a label's text."""
+def _name(cell: Any) -> str:
     try:
-        return element.text if isinstance(element, gdstk.Label) else element.cell_name
-    except (TypeError, UnicodeError, RuntimeError):  # gdstk gives only UTF-8, but writes any bytes
-        single: Any = element.copy()
-        single.repetition = None
-        gdstk.Library().add(gdstk.Cell("name").add(single)).write_gds("name.gds")
-        records = dict(records_in(Path("name.gds").read_bytes()))
-        return text_of(records.get(Record.STRING) or records[Record.SNAME])
+        return cell.name
+    except _NOT_UTF8:
+        return f"(a name that is not UTF-8, at {id(cell):#x})"
+
+
+def _text(label: gdstk.Label) -> str:
+    try:
+        return label.text
+    except _NOT_UTF8:
+        raise ValueError("a label is not UTF-8; rename it, or leave out named=True") from None

@@ -96,6 +96,8 @@ def _spreadsheet(text: Text, header: list[str], count: int | None) -> dict[str, 
     for line in reversed(header):
         for cells in _splits(line):
             headings = [cell.strip("% ") for cell in cells]
+            if text.columns:
+                headings = [each for place, each in enumerate(headings) if place in text.columns]
             axes = set(map(_axis_of, headings))
             if len(headings) == len(set(headings)) == width and axes >= set(_AXES):
                 return dict(zip(headings, table.T, strict=True))

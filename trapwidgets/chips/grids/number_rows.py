@@ -10,14 +10,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, filterfalse, islice
 from pathlib import Path
 
 import numpy as np
 
 from trapwidgets.checks import Array
 from trapwidgets.chips.grids.nodes import CUT_NUMBER
-from trapwidgets.chips.tables.text import decimal_mark, decoded, encoding_of, number
+from trapwidgets.chips.tables.text import decimal_mark, encoding_of, number, plain
 
 MAX_BYTES = 2**32
 TAIL = 10_000  # bytes that hold the last lines
@@ -27,7 +27,8 @@ _MAX_LINE = 2**24  # characters
 _SAMPLE = 500  # rows that show how the numbers are written
 _LINES_COMPARED = 50
 _PADDING = ' \t\r\n,;|"\x1a'  # all that a spreadsheet's empty row holds
-_OTHER_MARK = {".": ",", ",": ".", "": ""}
+_PARTS_OF_LETTERS = bytes(range(128, 256))  # in UTF-8, which a sample must not end in
+_GROUPING = {".": re.compile("[ ',]"), ",": re.compile("[ '.]"), "": re.compile("[ ']")}
 _FENCE = "```"  # around a table that was copied from Markdown
 _SEPARATORS = re.compile(r"""[\s"',;|]+""")
 _NUMBER = re.compile(NUMBER)
@@ -48,54 +49,46 @@ class Text:
     lines: Iterator[Line]
     delimiter: str  # " " stands for any white space
     decimal: str  # "" if the first rows have only whole numbers, and so either mark will do
-    remarks: frozenset[int]  # the columns that hold words, and are read as NaN
+    columns: list[int] | None  # those with numbers, if others hold only words or nothing
     may_be_cut: bool
 
     def table(self, lines: Iterable[Line], most: int) -> Array:
         """The numbers (R, C) in some of its lines, of which at most `most` + 1 are read."""
         last = Line()
 
-        def followed() -> Iterator[Line]:
+        def followed() -> Iterator[str]:
             nonlocal last
-            for line in lines:
-                last = line
-                yield line
+            for last in filterfalse(is_comment, lines):
+                yield last.rstrip(self.delimiter)
 
-        rows = filter(str.strip, self._plain(followed()))
+        rows = followed()
         try:
             if (first := next(rows, None)) is None:  # numpy would warn of that
                 return np.empty((0, 1))
             # With max_rows, numpy would take the memory for all that a header claims.
-            return np.loadtxt(chain([first], islice(rows, most)), ndmin=2, comments=None)
-        except (ValueError, csv.Error) as error:
+            return np.loadtxt(
+                chain([first], islice(rows, most)),
+                delimiter=None if self.delimiter == " " else self.delimiter,
+                quotechar='"',
+                usecols=self.columns,
+                converters=self._value,
+                comments=None,
+                ndmin=2,
+            )
+        except ValueError as error:
             # numpy counts rows of numbers, and stops at the first bad one.
             cause = re.sub(r" at row \d+,?", "", str(error).split(";")[0]).rstrip(".")
             hint = ". Export the real part of complex values." if re.search(r"\di'", cause) else ""
             place = f"in line {last.number} ({cause})"
             raise ValueError(f"its data is cut short or damaged {place}{hint}") from None
 
-    def _plain(self, lines: Iterable[str]) -> Iterator[str]:
-        """Each row with spaces between its numbers, and with decimal points."""
-        # Quotes, and marks that group thousands, need the slow way.
-        grouping = _OTHER_MARK[self.decimal].replace(self.delimiter, "")
-        grouped_by_spaces = "" if self.delimiter == " " else r"|\d \d"
-        unusual = re.compile(f"""["'{grouping}]{grouped_by_spaces}""")
-        for line in lines:
-            if is_comment(line):
-                continue
-            if self.remarks or unusual.search(line):
-                yield self._cell_by_cell(line)
-            else:
-                yield line.replace(self.delimiter, " ").replace(",", ".")
-
-    def _cell_by_cell(self, line: str) -> str:
-        cells = dict(enumerate(map(self._plain_number, _cells(line, self.delimiter))))
-        cells |= dict.fromkeys(sorted(self.remarks), "nan")
-        return " ".join(cells.values())
-
-    def _plain_number(self, cell: str) -> str:
-        value = number(cell, self.decimal or ("," if "," in cell else "."))
-        return cell.replace(" ", "_") if value is None else repr(value)
+    def _value(self, cell: str) -> float:
+        cell = cell.strip("\"' ")
+        if not _GROUPING[self.decimal].search(cell):
+            return float(cell.replace(",", "."))
+        if (value := number(cell, self.decimal or ".")) is None:
+            raise ValueError(cell)
+        return value
 
 
 @contextmanager
@@ -105,13 +98,12 @@ def opened(path: Path) -> Iterator[Text]:
     if size > MAX_BYTES:
         raise ValueError(f"its {size:,} bytes are beyond the limit of {MAX_BYTES:,}")
     with path.open("rb") as file:
-        encoding = encoding_of(file.read(TAIL))
+        encoding = encoding_of(file.read(TAIL).rstrip(_PARTS_OF_LETTERS))
         file.seek(max(size - TAIL, 0) // 4 * 4)  # where a character starts, even in UTF-32
         tail = file.read().replace(b"\0", b"").decode("latin-1")
         file.seek(0)
-        # Latin-1 keeps the bytes, so that the few lines with words can be decoded by themselves.
-        with io.TextIOWrapper(file, encoding or "latin-1", errors="replace") as stream:
-            lines = _lines(stream, is_decoded=bool(encoding))
+        with io.TextIOWrapper(file, encoding, errors="replace") as stream:
+            lines = _lines(stream)
             header, first_rows = _start(lines)
             delimiter = _delimiter(first_rows[0])
             sample = {
@@ -122,17 +114,17 @@ def opened(path: Path) -> Iterator[Text]:
                 chain(first_rows, lines),
                 delimiter,
                 decimal=_decimal(sample, delimiter),
-                remarks=_remarks(sample.values()),
+                columns=_with_numbers(sample.values()),
                 may_be_cut=ends_early(tail),
             )
 
 
-def _lines(stream: io.TextIOWrapper, is_decoded: bool) -> Iterator[Line]:
+def _lines(stream: io.TextIOWrapper) -> Iterator[Line]:
     for place, line in enumerate(iter(partial(stream.readline, _MAX_LINE), ""), 1):
         if len(line) == _MAX_LINE:
             raise ValueError(f"line {place} is beyond the limit of {_MAX_LINE:,} characters")
         if not line.isascii():
-            line = decoded(line.encode("utf-8" if is_decoded else "latin-1"), None)
+            line = plain(line)
         if line.strip(_PADDING) and not line.startswith(_FENCE):
             kept = Line(line.strip())
             kept.number = place
@@ -190,10 +182,10 @@ def _decimal(sample: dict[int, list[str]], delimiter: str) -> str:
     return "".join(marks)
 
 
-def _remarks(rows: Iterable[list[str]]) -> frozenset[int]:
+def _with_numbers(rows: Iterable[list[str]]) -> list[int] | None:
     filled = [(column, cell) for row in rows for column, cell in enumerate(row) if cell]
-    with_numbers = {column for column, cell in filled if _NUMERIC.match(cell)}
-    return frozenset(column for column, _ in filled) - with_numbers
+    numeric = sorted({column for column, cell in filled if _NUMERIC.match(cell)})
+    return None if len(numeric) == 1 + max(column for column, _ in filled) else numeric
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -1,6 +1,5 @@
 """Text tables as people and spreadsheets save and read them."""
 
-import codecs
 import csv
 import io
 import math
@@ -8,6 +7,8 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+from charset_normalizer import from_bytes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -19,12 +20,8 @@ METRES = {
     **{"nm": 1e-9, "μm": 1e-6, "um": 1e-6, "micron": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0},
     **{prefix + word: size for prefix, size in _PREFIXES.items() for word in ("metre", "meter")},
 }
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Without this list, a lone µ is taken for Chinese.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\ufeff": "", "\u200b": "", "\x1a": ""})
 _NAMES = {".": "point", ",": "comma"}
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")  # how one starts in a spreadsheet
@@ -46,42 +43,30 @@ class Row(NamedTuple):
         return self.cells[place] if place < len(self.cells) else ""
 
 
-def marked_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, if the data starts with its byte-order mark."""
-    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-
-
-def encoding_of(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, if the data's mark or its many zero bytes show that."""
+def encoding_of(data: bytes) -> str:
+    """That in which a spreadsheet or an editor has saved the text."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("it is a workbook or an archive, not text; save the sheet as CSV")
-    encoding = marked_encoding(data)
-    if encoding is None and data.count(0) > len(data) / 4:
-        # The upper byte of a Latin letter is zero, and comes second in little-endian order.
-        zeros_first = data[0::2].count(0)
-        zeros_second = data[1::2].count(0)
-        return "utf-16-le" if zeros_second > zeros_first else "utf-16-be"
-    return encoding
+    if not (matches := from_bytes(data, cp_isolation=_ENCODINGS, threshold=1)):
+        raise ValueError("it is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    # They come best first. But among digits, UTF-8's − scores below its garbled form in cp1252.
+    best = max(matches, key=lambda match: match.encoding == "utf_8" and match.multi_byte_usage > 0)
+    return best.encoding
 
 
 def decoded(data: bytes, encoding: str | None) -> str:
-    """The text of a file, with plain forms of typographic spaces, signs and digits."""
-    detected = encoding_of(data)
-    encoding = encoding or detected
+    """The text of a file, in its plain form."""
     try:
-        text = data.decode(encoding or "utf-8")
+        return plain(data.decode(encoding or encoding_of(data)))
     except LookupError:
         raise ValueError(f"unknown encoding {encoding!r}") from None
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise ValueError(f"byte {error.start} is not valid in {encoding}") from None
-        # Code pages agree on digits and names; a µ or ° that differs is refused as a unit.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise ValueError("it is not a text file")
+
+
+def plain(text: str) -> str:
+    """With plain forms of typographic spaces, signs and digits."""
     # Superscripts stay, or 10² would become 102.
-    plain = (c if c in "⁰¹²³⁴⁵⁶⁷⁸⁹º" else unicodedata.normalize("NFKC", c) for c in text)
-    return "".join(plain).translate(_TYPOGRAPHY)
+    letters = (c if c in "⁰¹²³⁴⁵⁶⁷⁸⁹º" else unicodedata.normalize("NFKC", c) for c in text)
+    return "".join(letters).translate(_TYPOGRAPHY)
 
 
 def lines_of(text: str) -> list[str]:
