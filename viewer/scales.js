@@ -1,4 +1,4 @@
-// The scale bar, and the colour bar of the slice.
+// The scale bar, and the colour bar of a layer.
 import { add, addImage, roundDown } from "./dom.js";
 
 const LONGEST = 110; // pixels
@@ -20,7 +20,7 @@ export function showColourBar(element, bar) {
   element.hidden = !bar;
   element.replaceChildren();
   if (!bar) return;
-  add(element, "span", "", "ion's energy");
+  add(element, "span", "", bar.title);
   addImage(element, STRIP, 1, (context) => {
     const gradient = context.createLinearGradient(0, 0, STRIP, 0);
     for (const [index, colour] of bar.colours.entries()) gradient.addColorStop(index / (bar.colours.length - 1), colour);

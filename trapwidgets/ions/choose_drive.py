@@ -59,7 +59,7 @@ def choose_drive(
         bias: also choose the bias that makes the shallowest site deepest, while it leaves
             each frequency at least half of what it was, and the lowest barrier no lower.
         static: as for `OperatingPoint`. A linear trap holds no ion without.
-        **options: `stray`, `temperature`, `images`, `mass` and `charge`.
+        **options: `noise`, `stray`, `temperature`, `images`, `mass` and `charge`.
 
     Raises:
         ValueError: if no such drive holds the ions. It says what size, voltage or height would.
@@ -82,7 +82,7 @@ def choose_drive(
     options = without_none(static=static, **options)
     if ion is None and mass is None and design.settings:
         ion = design.settings["ion"]
-        options = conditions_of(design) | options
+        options = conditions_of(design) | {"noise": design.settings.get("noise")} | options
     ion = name_of(ion, mass, charge)
     max_voltage = positive("max_voltage", max_voltage)
     search = DriveSearch(design, ion, unit, max_voltage, bool(bias), span, options)

@@ -1,7 +1,6 @@
 """The static forces between the ions, and from their images in the metal."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,14 +40,15 @@ def coulomb_forces(layout: Layout | Design, *, images: bool = True) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Coulomb:
-    """The energy of unit charges at points (N, 3), on a lattice that of one cell.
+    """The energy of `charges` (N,) at points (N, 3), on a lattice that of one cell.
 
-    An image moves with its ion.
+    Without them, each has a charge of 1. An image moves with its ion.
     """
 
     cell: Array | None
     cover: float | None
     images: bool
+    charges: Array | None = None
 
     @classmethod
     def among(cls, layout: Layout, images: bool) -> "Coulomb":
@@ -75,7 +75,7 @@ class Coulomb:
 
         Their shape is (K, N, N, 3, 3), for wave vectors (K, 2).
         """
-        (at_rest,) = self._still_terms(points)
+        (at_rest,) = self._terms(points, order=2)
         if ks.any():
             terms = self._terms(points, order=2, ks=ks)
         else:
@@ -87,36 +87,23 @@ class Coulomb:
 
     def coupling(self, points: Array) -> Array:
         """The part (N, N, 3, 3) of that at k = 0 which comes from moving the other charge."""
-        return self._coupled(points, self._still_terms(points), _STILL)[0].real
-
-    def _still_terms(self, points: Array) -> Array:
-        """The second derivatives at k = 0. A lattice keeps the latest, as its sums are slow."""
-        if self.cell is None:
-            return self._terms(points, order=2)
-        terms = self._latest.get(points.tobytes())
-        if terms is None:
-            terms = self._terms(points, order=2)
-            self._latest.clear()
-            self._latest[points.tobytes()] = terms
-        return terms
-
-    @cached_property
-    def _latest(self) -> dict[bytes, Array]:
-        return {}
+        return self._coupled(points, self._terms(points, order=2), _STILL)[0].real
 
     def _coupled(self, points: Array, terms: Array, ks: Array) -> Array:
         mirrors = np.array([source.mirror for source in self._sources(points)])
         # Moving a source is like moving the ion the other way, and an image moves mirrored.
         total = -np.einsum("ksijab,sb->kijab", terms, mirrors)
         if self.cell is not None and self.cover is not None:
-            total += [cover_terms(points, self.cell, self.cover, k, mixed=True) for k in ks]
+            of_cover = [cover_terms(points, self.cell, self.cover, k, mixed=True) for k in ks]
+            total += np.array(of_cover) * self._products(order=2)
         return total
 
     def _summed(self, points: Array, terms: Array, order: int) -> Array:
         """The derivatives of the potential at each ion, from the `terms` of all other charges."""
         total = terms.sum(axis=(0, 2))  # over the sources, and the charges of each
         if self.cell is not None and self.cover is not None:
-            total += cover_terms(points, self.cell, self.cover, _STILL[0], order).sum(axis=1)
+            of_cover = cover_terms(points, self.cell, self.cover, _STILL[0], order)
+            total += (of_cover * self._products(order)).sum(axis=1)
         return total.real
 
     def _sources(self, points: Array) -> list[_Charges]:
@@ -145,4 +132,15 @@ class Coulomb:
             terms = terms.reshape(len(ks), *offsets.shape[:3], *terms.shape[2:])
         charges = np.array([source.charge for source in sources])
         for_each_pair = charges[:, None, None]
-        return terms * for_each_pair.reshape(for_each_pair.shape + (1,) * order)
+        return (
+            terms
+            * for_each_pair.reshape(for_each_pair.shape + (1,) * order)
+            * self._products(order)
+        )
+
+    def _products(self, order: int) -> Array | float:
+        """Those of each pair's charges, shaped to multiply derivatives (N, N, ...)."""
+        if self.charges is None:
+            return 1.0
+        products = np.outer(self.charges, self.charges)
+        return products.reshape(products.shape + (1,) * order)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,25 +12,29 @@ from numpy.typing import ArrayLike
 
 from trapwidgets.cautions import caution
 from trapwidgets.cells import in_space, nearest_copies, reduced
-from trapwidgets.checks import Array, finite_array, whole
+from trapwidgets.checks import Array, finite_array
 from trapwidgets.errors import NoCrystal
 from trapwidgets.hooks import hook
 from trapwidgets.ions.bonds import (
     Bond,
-    along_best_axes,
+    Pair,
+    Well,
     bond_lines,
-    coupled_modes,
     degenerate_sets,
-    fastest_exchange,
+    exchange_sentences,
     neighbours_of,
+    pairs_of,
+    worth_listing,
 )
 from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.equilibrium import Rest, zone_mesh
+from trapwidgets.ions.equivalence import equivalent_sites
+from trapwidgets.ions.filling import Filling
+from trapwidgets.ions.noise import heating_matrix
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.method.design import is_optimised
 from trapwidgets.wording import counted, quantity, sites_text
 
-MAX_IONS = 300
 MAX_WAVE_VECTORS = 100_000
 _ZERO = 1e-6  # of the largest eigenvalue: the turning of a round crystal costs nothing
 _UNCOUPLED = 1e-12  # of the largest exchange: less is rounding error
@@ -38,7 +44,8 @@ _ENTRIES = 50_000  # of the dynamical matrices that are made at once
 # The shares within which two frequencies count as equal by design.
 _AS_OPTIMISED = 1e-3
 _AS_DRAWN = 1e-2
-_IN_TUNE = 0.3  # of the exchange: a smaller detuning takes under a tenth from the swap
+_SAME = 1e-6  # the share within which an optimum's frequencies are as designed
+_GRAIN = 0.1  # of the shift that the ions and images cause: what the patches' grain may change
 _LISTED = 12  # frequencies that are all printed
 
 
@@ -57,30 +64,37 @@ class Crystal:
 
     Args:
         point: the trap, the ion and whether images count.
-        ions: how many to put in each well; on a lattice, in those of one cell.
+        ions: how many to put in each well; on a lattice, in those of one cell. Or a list with an
+            entry for each well: a count, which may be 0, or a list of species. These start in
+            that order along the well's weakest axis. A chain may span a bump in the trap that is
+            lower than its ions' repulsion.
 
     Attributes:
         positions: in layout units, well by well, shape (N, 3).
 
     Raises:
-        ValueError: if a site has no stable well, or an ion is pushed out of its well.
+        ValueError: if an ion has no stable well, or is pushed out of it.
     """
 
-    def __init__(self, point: OperatingPoint, ions: int = 1) -> None:
+    def __init__(self, point: OperatingPoint, ions: int | Sequence[Any] = 1) -> None:
         if not isinstance(point, OperatingPoint):
             raise ValueError(f"Crystal needs an OperatingPoint, got {type(point).__name__}")
         self.point = point
-        self.ions = whole("ions", ions, 1, MAX_IONS)
-        count = self.ions * len(point)
-        if count > MAX_IONS:
-            raise NoCrystal(f"{count:,} ions are beyond the limit of {MAX_IONS}")
+        self._filling = Filling.of(point, ions)
+        self._members = [np.flatnonzero(self._filling.sites == site) for site in range(len(point))]
+        self._filled = np.unique(self._filling.sites)
         layout = point.design.layout
         self._cell = layout.cell
         Coulomb.among(layout, point.images)  # refuses images that are not known
-        self._system = point.together
+        self._system = self._filling.together
         rest = self._settled()
         self.positions = rest.places.copy()
-        self._matrix = rest.hessian
+        self._per_root_mass = np.repeat(self._filling.masses, 3) ** -0.5
+        self._matrix = self._per_mass(rest.hessian)
+
+    def _per_mass(self, stiffness: Array) -> Array:
+        """The dynamical matrices (..., 3N, 3N) of stiffness matrices."""
+        return stiffness * np.outer(self._per_root_mass, self._per_root_mass)
 
     @cached_property
     def _of_all_ions(self) -> _Normal:
@@ -93,39 +107,50 @@ class Crystal:
 
     @cached_property
     def modes(self) -> Array:
-        """For each frequency the ions' displacements, of norm 1, shape (3N, N, 3)."""
-        return self._of_all_ions.modes.reshape(-1, len(self.positions), 3)
+        """For each frequency the ions' displacements, of norm 1, shape (3N, N, 3).
+
+        With several species, they are orthogonal only if weighted by the masses.
+        """
+        return _displacements(self._of_all_ions.modes, self._filling.masses)
 
     def _settled(self) -> Rest:
         """The ions at rest, or an error that says why they have none."""
-        point = self.point
-        has_well = (point.confinement.numbers >= 0) & ~point.confinement.lines
-        if (has_well & point.stable).all():
-            rest = self._system.settle(np.arange(len(point)), self.ions)
-            if not rest.left.any():
-                return rest
-            if point.holds.all():
-                raise NoCrystal(self._why_too_many(rest))
-        raise NoCrystal(f"there is no stable crystal. {' '.join(point.problems)}")
+        sites = self._filling.sites
+        for point, ions in self._filling.species:
+            has_well = (point.confinement.numbers >= 0) & ~point.confinement.lines
+            if not (has_well & point.stable)[sites[ions]].all():
+                raise self._no_crystal(point)
+        rest = self._system.settle(sites)
+        if not rest.left.any():
+            return rest
 
-    def _why_too_many(self, rest: Rest) -> str:
-        """For wells that would hold one ion each."""
-        has_lost_one = rest.left.reshape(-1, self.ions).any(axis=1)
-        sites = sites_text(np.flatnonzero(has_lost_one))
-        if self._system.leaves_grid(rest.places):
-            return f"{sites}: {self.ions} ions reach beyond the grid. Export a larger one."
-        return (
-            f"{sites}: {self.ions} ions are more than the well holds, and push one out of it. "
-            "Use fewer, a deeper trap or a larger one."
-        )
+        lost = np.unique(sites[rest.left])
+        counts = [len(self._members[site]) for site in lost]
+        point = self._filling.points[rest.left.argmax()]
+        if not point.holds[self._filled].all():
+            raise self._no_crystal(point)
+        if max(counts) == 1:
+            cause = "the ions of the other wells push its own out. Use fewer, or a stiffer trap."
+        elif self._system.leaves_grid(rest.places):
+            cause = f"{max(counts)} ions reach beyond the grid. Export a larger one."
+        else:
+            cause = (
+                f"{max(counts)} ions are more than the well holds, and push one out of it. "
+                "Use fewer, a deeper trap or a larger one."
+            )
+        raise NoCrystal(f"{sites_text(lost)}: {cause}")
+
+    def _no_crystal(self, point: OperatingPoint) -> NoCrystal:
+        of_species = "" if point is self.point else f" with {point.ion}"
+        return NoCrystal(f"there is no stable crystal{of_species}. {' '.join(point.problems)}")
 
     def _hertz(self, eigenvalues: Array) -> Array:
         noise = _ZERO * np.abs(eigenvalues).max(axis=-1, keepdims=True)
         is_barely_negative = (-noise < eigenvalues) & (eigenvalues < 0)
-        return self.point.drive.hertz(np.where(is_barely_negative, 0, eigenvalues))
+        return self._system.drive.hertz(np.where(is_barely_negative, 0, eigenvalues))
 
     def _normal(self, matrix: Array, first_axis: Array = _ALONG_X) -> _Normal:
-        """The normal modes of a stiffness matrix, each with its largest entry positive.
+        """The normal modes of a dynamical matrix, each with its largest entry positive.
 
         Modes of equal frequency are turned to `first_axis`, across it, and to z.
         """
@@ -149,20 +174,66 @@ class Crystal:
         return self._lowest >= 0
 
     @cached_property
-    def _wells(self) -> _Normal:
-        """The frequencies (W, 3n) and modes (W, 3n, 3n) of each well, with all else held still."""
-        count = len(self.point)
-        size = 3 * self.ions
+    def wells(self) -> dict[int, Well]:
+        """Those that have ions, by their site."""
         matrix = self._matrix
         if self._cell is not None:  # the copies stand still too
             with_copies = self._system.coulomb.coupling(self.positions)
-            of_copies = with_copies - self._pairs(self.positions)
+            of_copies = with_copies - self._coupling(np.arange(len(self.positions)), self.positions)
             as_matrix = of_copies.swapaxes(1, 2).reshape(matrix.shape)
-            matrix = matrix - self._system.repulsion * as_matrix
-        blocks = matrix.reshape(count, size, count, size)
-        each = [self._normal(blocks[well, :, well], self._bond(well)) for well in range(count)]
-        frequencies, modes = zip(*each, strict=True)
-        return _Normal(np.array(frequencies), np.array(modes))
+            matrix = matrix - self._system.repulsion * self._per_mass(as_matrix)
+        wells = {}
+        for site in self._filled.tolist():
+            own = _coordinates(self._members[site])
+            wells[site] = self._well(site, matrix[np.ix_(own, own)])
+        return self._without_grain(wells)
+
+    def _well(self, site: int, matrix: Array) -> Well:
+        frequencies, modes = self._normal(matrix, self._bond(site))
+        squared = modes @ matrix @ modes.T * self._system.drive.hertz(np.ones(1)) ** 2
+        ions = self._members[site]
+        points = [self._filling.points[ion] for ion in ions]
+        lone = self._lone(site) if len(ions) == 1 else frequencies
+        design = self.point.design
+        equal_within = _AS_OPTIMISED if is_optimised(design) else _AS_DRAWN
+        degenerate = degenerate_sets(np.array([lone, frequencies]), equal_within)
+        heating = np.full(modes.shape, np.nan)
+        if (noise := self.point.noise) is not None:
+            drives = [point.drive for point in points]
+            by_ion = modes.reshape(len(modes), -1, 3)
+            places = self.positions[ions]
+            heating = heating_matrix(noise, design.layout, drives, places, frequencies, by_ion)
+        return Well(frequencies, modes, squared, lone, degenerate, heating)
+
+    def _lone(self, site: int) -> Array:
+        """The frequencies (3,) of the site's one ion, without the other charges."""
+        (ion,) = self._members[site]
+        return self._filling.points[ion].secular[site]
+
+    def _without_grain(self, wells: dict[int, Well]) -> dict[int, Well]:
+        """On a lattice's patches, equivalent wells get the mean of their frequencies."""
+        point = self.point
+        design = point.design
+        is_on_patches = self._cell is not None and design.pattern is not None
+        has_one_in_each = np.array_equal(self._filling.sites, np.arange(len(point)))
+        is_plain = len(self._filling.species) == 1 and not (point.controls or point.stray.any())
+        if not (is_on_patches and has_one_in_each and is_plain and len(point) > 1):
+            return wells
+        labels = equivalent_sites(
+            design.layout, may_swap=design.layout.swappable and not point.bias
+        )
+        # Constraints and reserved metal may break the symmetry, and then do more than the grain.
+        may_be_lopsided = design.constraints or design.layout.reserved
+        for label in np.unique(labels):
+            sites = np.flatnonzero(labels == label).tolist()
+            lone = np.array([wells[site].lone for site in sites])
+            actual = np.array([wells[site].frequencies for site in sites])
+            is_lopsided = np.ptp(actual, axis=0).max() > _GRAIN * np.abs(actual - lone).max()
+            if np.ptp(lone, axis=0).max() > _SAME * lone.max() or (may_be_lopsided and is_lopsided):
+                continue
+            for site in sites:
+                wells[site] = wells[site]._replace(frequencies=actual.mean(axis=0))
+        return wells
 
     def _bond(self, well: int) -> Array:
         """On a lattice of several sites, the direction in the plane to a nearest other one."""
@@ -176,20 +247,36 @@ class Crystal:
         lengths = np.linalg.norm(bonds, axis=1)
         return bonds[lengths.argmin()] / lengths.min() if lengths.min() else _ALONG_X
 
-    def _pairs(self, points: Array) -> Array:
-        """The couplings (P, P, 3, 3) between these ions alone, without the lattice's copies."""
+    def _coupling(self, ions: Array, places: Array) -> Array:
+        """That (P, P, 3, 3) of these ions (P,) at these places, without the lattice's copies."""
         coulomb = self._system.coulomb
-        return Coulomb(None, coulomb.cover, coulomb.images).coupling(points)
+        charges = None if coulomb.charges is None else coulomb.charges[ions]
+        return replace(coulomb, cell=None, charges=charges).coupling(places)
 
-    @property
+    @cached_property
+    def _most(self) -> int:
+        """The ions in the fullest well."""
+        return max(map(len, self._members))
+
+    @cached_property
     def well_frequencies(self) -> Array:
-        """Those of each well's n ions while all others are held still, in Hz, shape (W, 3n)."""
-        return self._wells.frequencies
+        """Those of each well's n ions while all others are held still, in Hz, shape (W, 3n).
 
-    @property
+        A well with fewer ions than the fullest is filled up with NaN.
+        """
+        frequencies = np.full((len(self.point), 3 * self._most), np.nan)
+        for site, well in self.wells.items():
+            frequencies[site, : len(well.modes)] = well.frequencies
+        return frequencies
+
+    @cached_property
     def well_modes(self) -> Array:
         """Their displacements, shape (W, 3n, n, 3)."""
-        return self._wells.modes.reshape(len(self.point), -1, self.ions, 3)
+        modes = np.full((len(self.point), 3 * self._most, self._most, 3), np.nan)
+        for site, well in self.wells.items():
+            masses = self._filling.masses[self._members[site]]
+            modes[site, : len(well.modes), : len(masses)] = _displacements(well.modes, masses)
+        return modes
 
     @cached_property
     def exchange(self) -> Array:
@@ -201,109 +288,90 @@ class Crystal:
         Degenerate modes are taken along the axes that couple best for each pair of wells.
         Shape (W, W, 3n, 3n).
         """
-        centres = self._well_ions.mean(axis=1)
-        count = len(centres)
-        rates = np.zeros((count, count, 3 * self.ions, 3 * self.ions))
-        for i, centre in enumerate(centres):
-            wells, shifts = nearest_copies(centres, centre, self._cell)
-            if len(wells):
-                found = self._rates(i, wells, shifts)
-                for copy in found.max(axis=(1, 2)).argsort():  # the strongest comes last, and stays
-                    rates[i, wells[copy]] = found[copy]
+        filled = self._filled
+        centres = np.array([self.positions[self._members[site]].mean(axis=0) for site in filled])
+        rates = np.zeros((len(self.point), len(self.point), 3 * self._most, 3 * self._most))
+        for site, centre in zip(filled.tolist(), centres, strict=True):
+            nearest, shifts = nearest_copies(centres, centre, self._cell)
+            others = filled[nearest]
             if self._cell is not None:
                 shortest_vector, _ = in_space(reduced(self._cell))
-                rates[i, i] = self._rates(i, np.array([i]), shortest_vector[None])
+                shifts = np.vstack([shifts[others != site], shortest_vector])
+                others = np.append(others[others != site], site)
+            for other, pairs in zip(others, self._pairs(site, others, shifts), strict=True):
+                found = np.zeros(rates.shape[2:])
+                for pair in pairs:
+                    found[pair.mode, pair.neighbour_mode] = pair.exchange
+                if found.max() >= rates[site, other].max():
+                    rates[site, other] = found
         return rates
 
-    @cached_property
-    def _designed(self) -> tuple[Array, float]:
-        """The wells' frequencies (W, 3n) as designed, and the share within which two are equal.
+    def _pairs(self, site: int, others: Array, shifts: Array) -> list[list[Pair]]:
+        """Those of one well's modes with each of the `others` (C,), moved by `shifts` (C, 3).
 
-        The Coulomb and image forces shift each ion, and on patches their grain then detunes it.
-        A lone ion's frequencies are free of that.
+        A spring K between modes of frequencies ω_a and ω_b splits them by K/(m·√(ω_a·ω_b)) in
+        resonance.
         """
-        frequencies = self.point.secular if self.ions == 1 else self.well_frequencies
-        return frequencies, _AS_OPTIMISED if is_optimised(self.point.design) else _AS_DRAWN
+        groups = [self._members[each] for each in (site, *others)]
+        counts = [len(group) for group in groups]
+        ions = np.concatenate(groups)
+        places = self.positions[ions] + np.repeat([np.zeros(3), *shifts], counts, axis=0)
+        coupling = self._coupling(ions, places).swapaxes(1, 2).reshape(places.size, -1)
+        per_root_mass = self._per_root_mass[_coordinates(ions)]
+        of_own = (coupling * np.outer(per_root_mass, per_root_mass))[: 3 * counts[0]]
+        _, *blocks = np.hsplit(of_own, 3 * np.cumsum(counts)[:-1])
 
-    def _rates(self, well: int, others: Array, shifts: Array) -> Array:
-        frequencies, tolerance = self._designed
-        sets = [degenerate_sets(each, tolerance) for each in frequencies[[well, *others]]]
-        signed = self.exchange_with(well, others, shifts)
-        return np.array(
-            [along_best_axes(r, sets[0], s) for r, s in zip(signed, sets[1:], strict=True)]
-        )
+        own = self.wells[site]
+        found = []
+        for neighbour, block in zip(others.tolist(), blocks, strict=True):
+            other = self.wells[neighbour]
+            springs = own.modes @ block @ other.modes.T
+            squared = self._system.drive.hertz(self._system.repulsion * springs) ** 2
+            with np.errstate(divide="ignore", invalid="ignore"):  # for modes that do not oscillate
+                rates = squared / np.sqrt(np.outer(own.frequencies, other.frequencies))
+                found.append(list(pairs_of(own, other, np.sign(springs) * rates)))
+        return found
 
     @cached_property
     def bond_list(self) -> list[Bond]:
-        """The rows of `bonds`."""
-        places = self.point.design.layout.positions
-        designed, tolerance = self._designed
-        actual = self.well_frequencies
+        """Each pair of neighbours once."""
+        sites = self.point.design.layout.positions
         bonds = {}
-        for well, place in enumerate(places):
-            others, shifts = neighbours_of(places, place, self._cell)
-            if not len(others):
-                continue
-            each_bond = zip(others.tolist(), shifts, self._rates(well, others, shifts), strict=True)
-            for other, shift, rates in each_bond:
-                offset = places[other] + shift - place
-                dx, dy, dz = offset.tolist()
-                key = well, other, *offset.round(9)
-                if (other, well, *-offset.round(9)) in bonds:  # it was listed from its other end
-                    continue
-                bonds[key] = [
-                    Bond(
-                        well,
-                        other,
-                        dx,
-                        dy,
-                        dz,
-                        mode=a,
-                        neighbour_mode=b,
-                        frequency=float(actual[well, a]),
-                        exchange=float(rates[a, b]),
-                        detuning=float(actual[other, b] - actual[well, a]),
-                        resonant=bool(abs(designed[other, b] / designed[well, a] - 1) < tolerance),
+        for site in self._filled.tolist():
+            nearest, shifts = neighbours_of(sites[self._filled], sites[site], self._cell)
+            others = self._filled[nearest]
+            each_bond = zip(others.tolist(), shifts, self._pairs(site, others, shifts), strict=True)
+            for other, shift, pairs in each_bond:
+                step = sites[other] + shift - sites[site]
+                if (other, site, *-step.round(9)) not in bonds:  # as seen from its other end
+                    bonds[site, other, *step.round(9)] = Bond(
+                        site, other, step, worth_listing(pairs)
                     )
-                    for a, b in coupled_modes(rates)
-                ]
-        return [bond for rows in bonds.values() for bond in rows]
+        return list(bonds.values())
 
     @property
     def bonds(self) -> Any:
         """A pandas table: a row for each pair of neighbours and each pair of modes that couple.
 
-        `site` and `neighbour` are the wells, and `dx`, `dy`, `dz` lead from one to the other in
-        layout units. `mode` and `neighbour_mode` count as in `well_frequencies`. `frequency`,
-        `exchange` and `detuning` are in Hz. `resonant` says whether the design gives the two modes
-        the same frequency; any `detuning` is then left for control voltages to cancel.
+        Columns:
+            site, neighbour: the wells; `dx`, `dy`, `dz` lead from one to the other in layout units.
+            mode, neighbour_mode: as they count in `well_frequencies`.
+            frequency, exchange, detuning: in Hz.
+            resonant: whether at least half of the energy swaps, at this operating point.
+            tunable: whether a lone ion's two frequencies lie within 2 %, so that control voltages
+                can bring them into resonance.
+            swaps: once they are there, how often they swap for each quantum of heating:
+                2 × exchange over the larger heating of the two modes. NaN without `noise`.
         """
         import pandas as pd  # slow to load
 
-        return pd.DataFrame(self.bond_list, columns=list(Bond._fields))
-
-    @property
-    def _well_ions(self) -> Array:
-        return self.positions.reshape(len(self.point), self.ions, 3)
-
-    def exchange_with(self, well: int, others: Array, shifts: Array) -> Array:
-        """That of one well with copies of the `others` (C,) at `shifts` (C, 3): (C, 3n, 3n).
-
-        A spring K between modes of frequencies ω_a and ω_b splits them by K/(m·√(ω_a·ω_b)) in
-        resonance. Each result has the sign of its K.
-        """
-        frequencies, modes = self._wells
-        size = 3 * self.ions
-        copies = self._well_ions[others] + shifts[:, None]
-        among_all = self._pairs(np.vstack([self._well_ions[well], *copies]))
-        own_with_copies = among_all[: self.ions, self.ions :]
-        by_copy = own_with_copies.reshape(self.ions, len(copies), self.ions, 3, 3)
-        blocks = np.einsum("icjab->ciajb", by_copy).reshape(-1, size, size)
-        springs = modes[well] @ blocks @ modes[others].mT
-        squared = self.point.drive.hertz(self._system.repulsion * springs) ** 2
-        with np.errstate(divide="ignore", invalid="ignore"):
-            mean_frequencies = np.sqrt(frequencies[well][:, None] * frequencies[others][:, None])
-            return np.sign(springs) * squared / mean_frequencies
+        columns = ["site", "neighbour", "dx", "dy", "dz", *Pair._fields]
+        rows = [
+            (bond.site, bond.neighbour, *bond.step.tolist(), *pair)
+            for bond in self.bond_list
+            for pair in bond.pairs
+        ]
+        return pd.DataFrame(rows, columns=columns).drop(columns="splitting")
 
     @property
     def swap_time(self) -> Array:
@@ -354,7 +422,7 @@ class Crystal:
     def _bands(self, ks: Array) -> Array:
         count = 1 + len(ks) * self._matrix.size // _ENTRIES
         parts = np.array_split(ks, min(count, len(ks)))
-        matrices = (self._system.stiffness(self.positions, part) for part in parts)
+        matrices = (self._per_mass(self._system.stiffness(self.positions, part)) for part in parts)
         return self._hertz(np.vstack([np.linalg.eigvalsh(matrix) for matrix in matrices]))
 
     def _need_lattice(self) -> Array:
@@ -382,38 +450,30 @@ class Crystal:
             lines = [f"Crystal({ions})", f"Modes: {listed} MHz"]
         else:
             lines = [f"Crystal({ions} per cell)", f"Modes at k = 0: {listed} MHz"]
-        lines += [*exchange_sentences(self), *bond_lines(self.bond_list)]
+        lines += [*exchange_sentences(self.bond_list), *bond_lines(self.bond_list)]
         if not self.stable:
             growth = quantity(-2 * np.pi * self._lowest, "rad/s")
             lines.insert(0, f"UNSTABLE: a mode grows at {growth}. Use a stronger or a larger trap.")
         return "\n".join(lines)
 
 
-def exchange_of_sites(crystal: Crystal) -> Array:
-    """Each well's fastest exchange with a neighbour that is in resonance by design, in Hz."""
-    return fastest_exchange(crystal.bond_list, len(crystal.point))
+class Retuned(Crystal):
+    """On a chip with a fault, in which controls would tune the `planned` pairs of modes again."""
+
+    def __init__(self, point: OperatingPoint, planned: OperatingPoint) -> None:
+        super().__init__(point)
+        self._planned = planned
+
+    def _lone(self, site: int) -> Array:
+        return self._planned.secular[site]
 
 
-def exchange_sentences(crystal: Crystal) -> list[str]:
-    """That of the slowest well, as in a sweep, and what detunes it."""
-    bonds = crystal.bond_list
-    if not bonds:
-        return []
-    rates = exchange_of_sites(crystal)
-    if not rates.any():
-        return ["No neighbours are in resonance, so they do not swap their motion."]
-    slowest = rates[rates > 0].min()
-    span = quantity(slowest, "Hz")
-    if quantity(rates.max(), "Hz") != span:
-        span += f" to {quantity(rates.max(), 'Hz')}"
-    time = quantity(0.5 / slowest, "s")
-    sentences = [f"Neighbours in resonance exchange at {span}, and swap their motion in {time}."]
-    if not rates.all():
-        sentences.append(f"{sites_text(np.flatnonzero(rates == 0))}: no neighbour is in resonance.")
-    counted_bonds = [b for b in bonds if b.resonant and b.exchange in rates[[b.site, b.neighbour]]]
-    detuning = max(abs(bond.detuning) for bond in counted_bonds)
-    if detuning > _IN_TUNE * slowest:
-        sentences.append(
-            f"For that, a detuning of up to {quantity(detuning, 'Hz', 2)} must be cancelled."
-        )
-    return [" ".join(sentences)]
+def _coordinates(ions: Array) -> Array:
+    """The rows (3P,) that these ions (P,) have in a dynamical matrix."""
+    return (3 * ions[:, None] + np.arange(3)).ravel()
+
+
+def _displacements(modes: Array, masses: Array) -> Array:
+    """Those (K, n, 3) of modes (K, 3n) that are weighted by the roots of the masses (n,)."""
+    moves = modes.reshape(len(modes), -1, 3) / np.sqrt(masses)[:, None]
+    return moves / np.linalg.norm(moves, axis=(1, 2), keepdims=True)

@@ -12,6 +12,7 @@ from trapwidgets.ions.coulomb import Coulomb
 from trapwidgets.ions.drive import Drive
 from trapwidgets.method.traps.confinement import Confinement
 from trapwidgets.method.traps.descent import descend
+from trapwidgets.method.traps.energy import Slope
 
 _STEP = 0.05  # heights by which an ion moves at a time, so that none jumps over a barrier
 _NUDGE = 0.01  # heights: a shorter first step crosses no barrier
@@ -21,6 +22,7 @@ _PRECISION = 1e-9  # of the stiffest curvature × height: a smaller force is non
 _HOME = 0.25  # spacings from the bottom within which a path downhill ends
 OWN_REACH = 0.25  # heights: a lone ion that is pushed further has left the trap that was meant
 _JITTER = 0.05  # of a cloud's size, so that its start has no symmetry
+_WAY_HOME = 33  # points on it
 
 
 def zone_mesh(cell: Array, count: int) -> Array:
@@ -46,13 +48,34 @@ class Rest(NamedTuple):
     hessian: Array  # (3N, 3N), of their energy there
 
 
+class Species(NamedTuple):
+    """One kind of ion: its wells, its drive, and the indices of the ions that are of it."""
+
+    confinement: Confinement
+    drive: Drive
+    members: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Ions:
-    """The energy of ions at points (N, 3) in the trap and among each other, in units of Ψ."""
+    """The energy of ions at points (N, 3) in the trap and among each other, in units of Ψ.
+
+    All are of the `drive`'s species, but for the `others`.
+    """
 
     confinement: Confinement
     drive: Drive
     coulomb: Coulomb
+    others: tuple[Species, ...] = ()
+
+    def in_trap(self, points: Array) -> Slope:
+        """Each ion's energy without the other ions."""
+        slope = self.confinement.energy.slope(points)
+        for confinement, drive, members in self.others:
+            own = confinement.energy.slope(points[members])
+            for of_all, of_these in zip(slope, own, strict=True):
+                of_all[members] = of_these * drive.energy / self.drive.energy
+        return slope
 
     @property
     def repulsion(self) -> float:
@@ -60,7 +83,7 @@ class Ions:
 
     def stiffness(self, points: Array, ks: Array) -> Array:
         """The dynamical matrices (K, 3N, 3N) for wave vectors (K, 2)."""
-        of_trap = self.confinement.energy.slope(points).hessians
+        of_trap = self.in_trap(points).hessians
         matrices = self.repulsion * self.coulomb.stiffness(points, ks)
         each = np.arange(len(points))
         matrices[:, each, each] += of_trap
@@ -72,18 +95,18 @@ class Ions:
 
     def gradient(self, points: Array) -> Array:
         """Shape (3N,)."""
-        of_trap = self.confinement.energy.slope(points).gradients
+        of_trap = self.in_trap(points).gradients
         return (of_trap + self.repulsion * self.coulomb.gradient(points)).ravel()
 
     def energy(self, points: Array) -> float:
-        of_trap = self.confinement.energy.levels(points).sum()
+        of_trap = self.in_trap(points).levels.sum()
         return of_trap + self.repulsion * self.coulomb.energy(points)
 
-    def settle(self, sites: Array, count: int = 1) -> Rest:
-        """Let `count` ions in each of the sites' wells come to rest, until one of them leaves."""
-        key = (count, *sites.tolist())
+    def settle(self, sites: Array) -> Rest:
+        """Let ions come to rest, until one leaves. `sites` (N,) has each one's, ascending."""
+        key = tuple(sites.tolist())
         if key not in self._rests:
-            self._rests[key] = self._settled(sites, count)
+            self._rests[key] = self._settled(sites)
         return self._rests[key]
 
     @cached_property
@@ -91,12 +114,12 @@ class Ions:
         """A verdict and a crystal ask for the same."""
         return {}
 
-    def _settled(self, sites: Array, count: int) -> Rest:
+    def _settled(self, sites: Array) -> Rest:
         bottoms = self.confinement.positions[sites]
         sizes = self.confinement.design.layout.sizes[sites]
-        if count == 1 and (rest := self._nudged(bottoms, sizes.min())):
+        if np.bincount(sites).max() == 1 and (rest := self._nudged(bottoms, sizes.min())):
             return rest
-        return self._minimised(bottoms, sizes, count)
+        return self._minimised(sites, bottoms, sizes)
 
     def leaves_grid(self, places: Array) -> bool:
         """Whether an ion has got to where the field is no longer known."""
@@ -105,7 +128,7 @@ class Ions:
 
     def _nudged(self, bottoms: Array, size: float) -> Rest | None:
         """Newton's method with the wells' own stiffness. None unless the ions hardly move."""
-        trap = self.confinement.energy.slope(bottoms)
+        trap = self.in_trap(bottoms)
         if not _is_positive(trap.hessians):
             return None
         compliance = np.linalg.inv(trap.hessians)
@@ -123,18 +146,20 @@ class Ions:
                 break
             last = length
             longest = _CONTRACTION * length
-            trap = self.confinement.energy.slope(places)
+            trap = self.in_trap(places)
         hessian = self.hessian(places)
         return Rest(places, np.zeros(len(places), bool), hessian) if _is_positive(hessian) else None
 
-    def _minimised(self, bottoms: Array, sizes: Array, count: int) -> Rest:
+    def _minimised(self, sites: Array, homes: Array, sizes: Array) -> Rest:
         """The same by a trust-region method, in lengths and energies of order 1."""
         grid = self.confinement.energy.grid
         size = sizes.min()
-        curvatures, axes = np.linalg.eigh(self.confinement.energy.slope(bottoms).hessians)
-        start = bottoms[:, None] + self._cloud(count, curvatures, size) @ axes.swapaxes(1, 2)
-        homes = np.repeat(bottoms, count, axis=0)
-        unit = curvatures.max() * size**2
+        hessians = self.in_trap(homes).hessians
+        _, firsts, counts = np.unique(sites, return_index=True, return_counts=True)
+        wells = zip(counts, hessians[firsts], strict=True)
+        start = homes + np.vstack([self._cloud(count, well, size) for count, well in wells])
+        is_alone = np.repeat(counts == 1, counts)
+        unit = np.linalg.eigvalsh(hessians).max() * size**2
 
         def places(x: Array) -> Array:
             return (size * x).reshape(-1, 3).clip(*grid.limits)
@@ -148,15 +173,14 @@ class Ions:
         def gone(points: Array) -> Array:
             # `places` holds an ion back on the face of a grid.
             is_outside = ~grid.contains(points) | grid.ends_within(points, _PRECISION * size)
-            if count > 1:
-                return is_outside
-            return is_outside | (np.linalg.norm(points - homes, axis=1) > OWN_REACH * sizes)
+            is_far = np.linalg.norm(points - homes, axis=1) > OWN_REACH * sizes
+            return is_outside | (is_alone & is_far)
 
         def stop_if_gone(intermediate_result: OptimizeResult) -> None:
             if gone(places(intermediate_result.x)).any():
                 raise StopIteration
 
-        reach = _STEP * np.sqrt(len(homes) if count > 1 else 1)
+        reach = _STEP * np.sqrt(1 if is_alone.all() else len(homes))
         x = minimize(
             lambda x: self.energy(places(x)) / unit,
             start.ravel() / size,
@@ -173,38 +197,50 @@ class Ions:
         ).x
         left = gone(places(x))
         if not left.any():
-            left = self._strayed(places(x), homes)
+            left = self._in_other_wells(places(x), sites)
         if not left.any():  # the last digits are beyond a comparison of energies
             step = np.linalg.lstsq(hessian(x), gradient(x), rcond=1e-9)[0]
             if np.abs(step).max() < _STEP**2:
                 x = x - step
         return Rest(places(x), left, self.hessian(places(x)))
 
-    def _cloud(self, count: int, curvatures: Array, size: float) -> Array:
-        """Places (W, count, 3) along each well's axes, shaped like its crystal but smaller."""
+    def _cloud(self, count: int, hessian: Array, size: float) -> Array:
+        """Offsets (count, 3) from a well's bottom, shaped like its crystal but smaller.
+
+        They are in order along its weakest axis, toward +x, +y or +z.
+        """
         if count == 1:
-            return np.zeros((len(curvatures), 1, 3))
-        weakest = curvatures[:, :1]
-        half_length = np.minimum(np.cbrt(count * self.repulsion / weakest), size) / 2
+            return np.zeros((1, 3))
+        curvatures, axes = np.linalg.eigh(hessian)
+        axes = axes.T * np.sign(axes[np.abs(axes).argmax(axis=0), [0, 1, 2]])[:, None]
+        weakest = curvatures[0]
+        half_length = min(np.cbrt(count * self.repulsion / weakest), size) / 2
         half_axes = half_length * weakest / curvatures
         cloud = np.random.default_rng(0).uniform(-1, 1, (count, 3))
         cloud[:, 0] = np.linspace(-1, 1, count) + _JITTER / count * cloud[:, 0]  # in a row
-        return cloud * half_axes[:, None]
+        return cloud * half_axes @ axes
 
-    def _strayed(self, points: Array, homes: Array) -> Array:
-        """Which ions the trap alone would not lead back to their own well."""
+    def _in_other_wells(self, points: Array, sites: Array) -> Array:
+        """Which ions the trap alone would not lead back to their own well.
+
+        A bump on the way that is lower than the repulsion of the next ion splits no chain.
+        """
         energy = self.confinement.energy
-        near = _HOME * energy.grid.spacing(homes)
-        strayed = np.zeros(len(points), bool)
-        # Where the energy rises all the way from the bottom, no path is needed.
-        ways = np.linspace(homes, points, 9)
+        homes = self.confinement.positions[sites]
+        ways = np.linspace(points, homes, _WAY_HOME)
         levels = energy.levels(ways.reshape(-1, 3)).reshape(len(ways), -1)
-        beyond_the_bottom = levels[1:]
-        falls_somewhere = (np.diff(beyond_the_bottom, axis=0) < 0).any(axis=0)
+        bumps = (levels - np.minimum.accumulate(levels)).max(axis=0)
+
+        distances = np.linalg.norm(points[:, None] - points, axis=-1)
+        is_fellow = (sites[:, None] == sites) & (distances > 0)
+        to_next = distances.min(axis=1, where=is_fellow, initial=np.inf)
+        near = _HOME * energy.grid.spacing(homes)
         has_moved = np.linalg.norm(points - homes, axis=1) > near / 100
-        unsure = np.flatnonzero(has_moved & falls_somewhere)
+        unsure = np.flatnonzero(has_moved & (bumps > self.repulsion / to_next))
+
+        has_left = np.zeros(len(points), bool)
         starts = points[unsure]
         ends = descend(energy, starts, np.zeros(starts.shape), homes, np.vstack([homes, starts]))
         for ion, end in zip(unsure, ends, strict=True):
-            strayed[ion] = isinstance(end, int) or np.linalg.norm(end - homes[ion]) > near[ion]
-        return strayed
+            has_left[ion] = isinstance(end, int) or np.linalg.norm(end - homes[ion]) > near[ion]
+        return has_left

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trapwidgets.cautions import caution
-from trapwidgets.checks import finite, finite_array, is_switch, positive, whole, without_none
+from trapwidgets.checks import Array, finite, finite_array, is_switch, positive, whole, without_none
 from trapwidgets.hooks import hook
 from trapwidgets.ions.diagnosis import problems_of
 from trapwidgets.ions.drive import Drive
 from trapwidgets.ions.motion import MAX_PLACES, Trajectory, launched, steps_in
+from trapwidgets.ions.noise import NO_NOISE, Noise, checked_noise, heating_matrix
 from trapwidgets.ions.problems import Problem
 from trapwidgets.ions.sites import Sites
 from trapwidgets.ions.species import mass_and_charge, name_of
@@ -28,6 +29,7 @@ _USUAL: dict[str, Any] = {
     "stray": None,
     "temperature": 1e-3,
     "images": True,
+    "noise": None,
 }
 
 
@@ -53,6 +55,9 @@ class OperatingPoint(Sites):
             Voltages on the same electrode add up.
         stray: an electric field in V/m, of shape (3,) or (M, 3), which is uniform around each ion.
         temperature: the ions' temperature in kelvin, for `holds`; by default 1 mK.
+        noise: for `heating`, the field noise along the plane in V²/m²/Hz, at 1 MHz and a height of
+            40 µm. It falls as 1/f and z⁻⁴, and is twice as large along z. For another law, give a
+            function of the frequency in hertz and the height in metres.
 
     Raises:
         ValueError: if there is no size, no ion or no drive. None of them has a default.
@@ -73,6 +78,7 @@ class OperatingPoint(Sites):
         static: Any = None,
         stray: Any = None,
         temperature: float | None = None,
+        noise: Noise | None = None,
     ) -> None:
         self.unit = checked_design(design).layout.metres(unit)
         given = without_none(
@@ -84,6 +90,7 @@ class OperatingPoint(Sites):
             static=static,
             stray=stray,
             temperature=temperature,
+            noise=noise,
         )
         is_its_own = given.keys() >= {"ion", "voltage", "frequency"}
         stored = {} if is_its_own else design.settings or {}
@@ -99,6 +106,7 @@ class OperatingPoint(Sites):
         self.voltage = positive("voltage", settings["voltage"])
         self.frequency = positive("frequency", settings["frequency"])
         drive = Drive.of(self.mass, self.charge, self.voltage, self.frequency, self.unit)
+        self.noise = checked_noise("noise", settings["noise"])
         self.controls, voltages = static_voltages(design, settings["static"])
         super().__init__(
             design,
@@ -124,8 +132,9 @@ class OperatingPoint(Sites):
             "stray": self.stray.tolist() if self.stray.any() else None,
             "temperature": self.temperature,
             "images": self.images,
+            "noise": self.noise,
         }
-        usual = [name for name in CONDITIONS if settings[name] == _USUAL[name]]
+        usual = [name for name in (*CONDITIONS, "noise") if settings[name] == _USUAL[name]]
         return {name: value for name, value in settings.items() if name not in usual}
 
     def _warn_of_wrong_units(self) -> None:
@@ -148,6 +157,18 @@ class OperatingPoint(Sites):
     def problems(self) -> tuple[str, ...]:
         """What fails, by how much, and what would help; empty if all sites hold."""
         return tuple(map(str, self.failures))
+
+    @cached_property
+    def heating(self) -> Array:
+        """The quanta per second that the `noise` puts into each `secular` mode, shape (M, 3)."""
+        if self.noise is None:
+            raise ValueError(NO_NOISE)
+        layout = self.design.layout
+        rates = [
+            heating_matrix(self.noise, layout, [self.drive], place[None], secular, axes[:, None])
+            for place, secular, axes in zip(self.positions, self.secular, self.axes, strict=True)
+        ]
+        return np.diagonal(rates, axis1=1, axis2=2)
 
     def trajectory(
         self, site: int, energy: ArrayLike, periods: float = 10, seed: int = 0
@@ -214,6 +235,11 @@ def _checked_bias(bias: Any) -> float:
             "choose_drive(design, ion, bias=True)."
         )
     return finite("bias", bias)
+
+
+def like(point: OperatingPoint, design: Design | None = None, **changes: Any) -> OperatingPoint:
+    """The same point but for these settings, and perhaps on another design."""
+    return OperatingPoint(design or point.design, **point.settings | changes)
 
 
 def conditions_of(design: Design) -> dict[str, Any]:

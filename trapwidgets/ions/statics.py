@@ -46,7 +46,7 @@ class Compensation:
         electrodes: their polygons in layout units, or else their fields, by name.
         residual: the force left on each ion in newtons, shape (M, 3).
         cancelled: whether forces and curvatures are met to 10⁻⁶ of the largest, or with grids
-            to within their errors.
+            to within their errors; and whether the modes to be tuned agree to 10⁻⁷.
         secular: the adiabatic frequencies with the voltages on, in Hz, ascending, shape (M, 3).
             NaN along an axis that no longer confines.
         shift: their change from the operating point's, in Hz, shape (M, 3).

@@ -14,7 +14,7 @@ LOADING_DEPTH = 0.01  # eV of usable depth
 LOADING_BARRIER = 1e-3  # eV: over a lower one, an ion leaves its site before it is cooled
 
 _SMALLER = 0.99  # of an energy: what is lower is another pass
-_ADIABATIC_Q = 0.4
+_ADIABATIC_ERROR = 0.03  # of a frequency; without static voltages, that is at q = 0.38
 _RESONANT_Q = 0.5
 _NAMED = 4  # spurious traps
 _MOVED = 0.1  # heights
@@ -63,6 +63,17 @@ def lower_barriers(point: Sites) -> Array:
     return np.where(point.barrier < _SMALLER * point.depth, point.barrier, np.nan)
 
 
+def true_frequencies(traps: Traps) -> Array:
+    """The `secular` ones (T, 3), or the exact ones for a trap in which those are off."""
+    return np.where(_is_far_from_adiabatic(traps)[:, None], traps.mathieu, traps.secular)
+
+
+def _is_far_from_adiabatic(traps: Traps) -> Array:
+    noise = _NIL * traps.secular.max(axis=1, keepdims=True)
+    is_off = np.abs(traps.mathieu - traps.secular) > _ADIABATIC_ERROR * traps.secular + noise
+    return traps.stable & is_off.any(axis=1)
+
+
 def megahertz_text(secular: Array, digits: int) -> str:
     """One trap's three secular frequencies, which are given in Hz."""
     shown = np.where(secular < _NIL * secular.max(), 0, secular)
@@ -74,7 +85,10 @@ def _site_text(point: Sites, site: int) -> str:
     if not point.stable[site] and np.isnan(point.q[site]):
         missing = "no well" if has_null(point.design)[site] else "no null"
         return f"{missing} within the grid" if is_cut_off else missing
-    figures = [f"{megahertz_text(point.secular[site], 4)} MHz", f"q = {point.q[site]:.3g}"]
+    figures = [
+        f"{megahertz_text(true_frequencies(point)[site], 4)} MHz",
+        f"q = {point.q[site]:.3g}",
+    ]
     if not point.stable[site]:
         return ", ".join([*figures, "unstable"])
 
@@ -183,9 +197,12 @@ def caveats(point: Sites) -> list[str]:
     sentences += _far_from_harmonic(point)
     if point.confinement.lines.any():
         sentences.append("Without axial confinement, the depth is the radial one.")
-    if (point.q[point.stable] > _ADIABATIC_Q).any():
+    if (is_exact := _is_far_from_adiabatic(point)).any():
+        factors = point.secular[is_exact] / np.fmax(point.mathieu[is_exact], 1e-300)
+        factors = factors[point.secular[is_exact] > _NIL * point.secular[is_exact].max()]
         sentences.append(
-            "Above q = 0.4 the exact frequencies are over 3 % higher than these adiabatic ones."
+            "These frequencies are the exact ones. The adiabatic ones, on which modes, exchange "
+            f"and heating rest, are off by up to {percent(np.abs(factors - 1).max())}."
         )
     if (point.q[point.stable] > _RESONANT_Q).any():
         sentences.append("Above q = 0.5, resonances can eject an ion far below its depth.")

@@ -1,21 +1,45 @@
 """The voltages on control electrodes that make wanted fields and curvatures at the ions."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from trapwidgets.checks import Array, finite_array
+from trapwidgets.checks import Array, finite_array, whole
 from trapwidgets.chips.controls.response import MAY_BE_HIDDEN, ORDERS, TERMS, Controls
-from trapwidgets.chips.controls.smallest import UNLIMITED, smallest_voltages
-from trapwidgets.ions.operating_point import OperatingPoint
+from trapwidgets.chips.controls.smallest import UNLIMITED, Solution, smallest_voltages
+from trapwidgets.chips.controls.tuning import modes_beside, tuning_of
+from trapwidgets.errors import NoCrystal
+from trapwidgets.ions.crystal import Crystal
+from trapwidgets.ions.operating_point import OperatingPoint, like
 from trapwidgets.ions.statics import Compensation, per_site, stray_fields
 from trapwidgets.method.fields.base import hessians_of
 from trapwidgets.method.fields.uncertainty import MAX_UNCERTAINTY
 from trapwidgets.method.layouts.site import TYPED
-from trapwidgets.wording import percent
+from trapwidgets.wording import counted, percent, quantity
 
 _SLOPES = ORDERS == 1
 _CURVATURES = ORDERS == 2
+_ROUNDS = 12  # of the tuning; three or four mostly do
+_IN_TUNE = 1e-7  # of the frequency
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """Voltages, the number of their conditions, and the Hz that the tuned modes are still apart."""
+
+    solution: Solution
+    conditions: int
+    spread: float = 0
+    is_in_tune: bool = True
+
+    @property
+    def voltages(self) -> Array:
+        return self.solution.volts[:, 0]
+
+    @property
+    def succeeds(self) -> bool:
+        return bool(self.solution.met.all()) and self.is_in_tune
 
 
 def compensate(
@@ -26,6 +50,7 @@ def compensate(
     strict: bool = True,
     stray: Any = None,
     curvature: Any = None,
+    tune: int | None = None,
 ) -> Compensation:
     """The smallest static voltages that hold every ion on its rf null.
 
@@ -43,6 +68,9 @@ def compensate(
             point's own.
         curvature: the Hessian that the whole static potential is to have at the ions, in
             V/m², of shape (3, 3) or (M, 3, 3). An entry of NaN is left free.
+        tune: a mode from 0 to 2, counted from the lowest frequency. That mode of every well is
+            brought to one frequency, so that all its bonds are in resonance. So are the modes that
+            are degenerate with it, to 2 %.
 
     Raises:
         ValueError: if a site is unstable, or the electrodes cannot meet the demands, or
@@ -54,15 +82,13 @@ def compensate(
     present = _present(point, controls.length)
     wanted = _wanted(point, controls.length, stray, curvature)
     asked = ~np.isnan(wanted)
-    demands = (wanted - present)[asked]
 
-    response = controls.response[asked]
-    solution = smallest_voltages(response, controls.errors[:, asked], demands[:, None], bounds)
-    (voltages,) = solution.volts.T
-    (uncertainty,) = solution.uncertainty.tolist()
+    mode = None if tune is None else whole("tune", tune, 0, 2)
+    attempt = _attempt(point, controls, wanted - present, mode, bounds)
+    voltages = attempt.voltages
+    (uncertainty,) = attempt.solution.uncertainty.tolist()
     reached = present + controls.response @ voltages
-    left = np.abs((reached - wanted)[asked]).max() / (np.abs(demands).max() or 1)
-    cancelled = bool(solution.met.all())
+    cancelled = attempt.succeeds
 
     secular = _frequencies(point, hessians_of(reached) / controls.length**2)
     # A line that nothing confined cannot be undone.
@@ -74,11 +100,14 @@ def compensate(
         demand = f"cancel the {3 * len(point)} force components"
         if curvature is not None:
             demand += f" and reach the {asked[:, _CURVATURES].sum()} curvatures"
+        if mode is not None:
+            demand += f" and tune mode {mode} of {counted(len(point), 'well')}"
         if limits is not None:
             demand += f" within the limits of {limits} V"
+        unlimited = _attempt(point, controls, wanted - present, mode, UNLIMITED)
         message = (
-            f"these {len(voltages)} electrodes cannot {demand}: {100 * left:.3g} % of the largest "
-            "remains. With strict=False you get that attempt."
+            f"these {len(voltages)} electrodes cannot {demand}: {_lacking(attempt, unlimited)}. "
+            "With strict=False you get that attempt."
         )
         if controls.flaw:
             message += f" {MAY_BE_HIDDEN} {controls.flaw}"
@@ -105,6 +134,63 @@ def compensate(
         beneath=point.controls,
         uncertainty=uncertainty,
     )
+
+
+def _attempt(
+    point: OperatingPoint,
+    controls: Controls,
+    demands: Array,
+    mode: int | None,
+    bounds: tuple[float, float],
+) -> _Attempt:
+    """For what the `TERMS` (M, 9) must gain, which is NaN where they are free; and the tuning."""
+    asked = ~np.isnan(demands)
+    response = controls.response[asked]
+    errors = controls.errors[:, asked]
+    solution = smallest_voltages(response, errors, demands[asked, None], bounds)
+    attempt = _Attempt(solution, len(response))
+    if mode is None or not attempt.succeeds:
+        return attempt
+
+    modes: list[Array] = []
+    for _ in range(_ROUNDS):
+        added = zip(controls.electrodes.values(), attempt.voltages, strict=True)
+        static = [*point.controls, *added]
+        try:
+            crystal = Crystal(like(point, static=static))
+        except NoCrystal:  # the voltages have undone a trap
+            return replace(attempt, is_in_tune=False, spread=np.nan)
+        modes = modes or modes_beside(crystal, mode)
+        tuning = tuning_of(crystal, modes, controls.length)
+        is_in_tune = tuning.spread < _IN_TUNE * crystal.well_frequencies[0, mode]
+        if is_in_tune or not attempt.solution.met.all():
+            return replace(attempt, is_in_tune=is_in_tune, spread=tuning.spread)
+        rows = np.tensordot(tuning.weights, controls.response, 2)
+        row_errors = np.einsum("kmt,smte->ske", tuning.weights, controls.errors)
+        all_demands = np.append(demands[asked], rows @ attempt.voltages + tuning.lack)
+        solution = smallest_voltages(
+            np.vstack([response, rows]),
+            np.concatenate([errors, row_errors], axis=1),
+            all_demands[:, None],
+            bounds,
+        )
+        attempt = _Attempt(solution, len(all_demands) - 1, tuning.spread, is_in_tune=False)
+    return attempt
+
+
+def _lacking(attempt: _Attempt, unlimited: _Attempt) -> str:
+    """What remains of the demands, and what would meet them."""
+    if np.isnan(attempt.spread):
+        remains = "the voltages for that undo a trap"
+    elif attempt.spread:
+        remains = f"the modes stay {quantity(attempt.spread, 'Hz', 2)} apart"
+    else:
+        remains = f"{percent(attempt.solution.missed[0])} of the demand remains"
+    if unlimited.succeeds:
+        return f"{remains}. It takes up to {quantity(np.abs(unlimited.voltages).max(), 'V')}"
+    if unlimited.conditions > len(unlimited.voltages):
+        return f"{remains}. That takes about {unlimited.conditions} electrodes"
+    return f"{remains}. It takes more electrodes, or some that are nearer to the ions"
 
 
 def _check_stable(point: OperatingPoint) -> None:

@@ -11,8 +11,8 @@ from trapwidgets.cells import into_cell
 from trapwidgets.checks import Array
 from trapwidgets.chips.masks.drawing import Mask
 from trapwidgets.geometry import joined, polygonal, polygons_in
-from trapwidgets.method.curvature import Kind, is_linear, kind_of
-from trapwidgets.method.design import Design
+from trapwidgets.method.curvature import Kind, is_linear, is_too_soft, kind_of, principal_curvatures
+from trapwidgets.method.design import Design, site_hessians
 from trapwidgets.method.gaps import Gaps
 from trapwidgets.method.layouts.base import MAX_SITES, Layout
 from trapwidgets.method.layouts.finite import FiniteArray
@@ -32,11 +32,13 @@ class ChipSite:
         position: (x, y, z) where the trap is wanted.
         null: (x, y, z) where it is; NaN if there is none within half the site's height.
         kappa: its κ; 0 for a linear trap, and NaN if there is none.
+        frequency_change: Δf/f of its three secular frequencies against the design's, shape (3,).
     """
 
     position: Array
     null: Array
     kappa: float
+    frequency_change: Array
 
     @property
     def trapping(self) -> bool:
@@ -50,7 +52,10 @@ def chip_sites(
     """The traps of a mask in a grounded plane, with each `gap` shared along its middle."""
     layout = design.layout
     step = mask.grid / microns
-    chip = layout if layout.cell is None else _tiling(layout, cells)
+    chip = layout
+    own = np.arange(len(layout.sites))
+    if layout.cell is not None:
+        chip, own = _tiling(layout, cells)
 
     def metal(pieces: Iterable[Geometry]) -> Geometry:
         return shapely.transform(polygonal(pieces), lambda points: points * step)
@@ -60,12 +65,15 @@ def chip_sites(
         other = metal(each.area for each in mask.electrodes if "rf" not in each.layers)
         area = _with_half_gaps(area, other, gap, layout.sizes.min()) & metal([mask.frame])
         area = polygonal(area)
-    nulls, _, kappa = site_traps(chip, chip.field_of(area))
+    nulls, hessians, kappa = site_traps(chip, chip.field_of(area))
     if not is_linear(design).any():  # a valley does not do what a point trap should
         is_valley = kind_of(kappa) == Kind.LINEAR
         nulls[is_valley] = np.nan
         kappa[is_valley] = np.nan
-    return tuple(map(ChipSite, chip.positions * microns, nulls * microns, kappa.tolist()))
+    designed = principal_curvatures(site_hessians(design))[own]
+    designed[is_too_soft(designed) | np.isnan(kappa)[:, None]] = np.nan
+    changes = principal_curvatures(hessians) / designed - 1
+    return tuple(map(ChipSite, chip.positions * microns, nulls * microns, kappa.tolist(), changes))
 
 
 def _with_half_gaps(rf: Geometry, other: Geometry, gap: float, height: float) -> Geometry:
@@ -75,8 +83,8 @@ def _with_half_gaps(rf: Geometry, other: Geometry, gap: float, height: float) ->
     return joined(shapely.buffer(polygons_in(rf), gap / 2))
 
 
-def _tiling(lattice: Layout, cells: tuple[int, int]) -> Layout:
-    """The sites of all cells; or, of too many, a random sample that is always the same."""
+def _tiling(lattice: Layout, cells: tuple[int, int]) -> tuple[Layout, Array]:
+    """The sites of all cells, or of too many a fixed random sample; and which site each is."""
     shape = *cells, len(lattice.sites)
     total = int(np.prod(shape))
     count = total if total <= MAX_SITES else _SAMPLE
@@ -86,4 +94,4 @@ def _tiling(lattice: Layout, cells: tuple[int, int]) -> Layout:
     positions[:, :2] += np.transpose(shifts) @ lattice.frame
     sites = tuple(map(Site, positions, lattice.curvatures[own]))
     # The limit on an array's extent is for its patches, and here are none.
-    return FiniteArray(sites[:1], cover=lattice.cover).changed(sites=sites)
+    return FiniteArray(sites[:1], cover=lattice.cover).changed(sites=sites), own

@@ -9,7 +9,7 @@ from shapely import Geometry
 
 from trapwidgets.atomic import PathLike, replacing
 from trapwidgets.cautions import caution
-from trapwidgets.checks import whole_pair
+from trapwidgets.checks import Array, whole_pair
 from trapwidgets.chips.formats import format_of
 from trapwidgets.chips.masks.chip import chip_sites
 from trapwidgets.chips.masks.drawing import draw, frame_of
@@ -90,6 +90,7 @@ def export(
     result = replace(
         report(plan, mask, layout.cell, microns, detail),
         sites=chip_sites(mask, design, cells, gap, microns),
+        secular=_of_the_rf(design) if layout.cell is None else None,
         site_count=len(layout.sites) * cells[0] * cells[1],
         cut_off=cut_off(mask) if layout.fixed_rf.intersects(plan.window.exterior) else (),
     )
@@ -100,6 +101,14 @@ def export(
     for message in *failing, *_gap_doubts(plan, result, gap, microns, coarsest), *doubts:
         caution(message, stacklevel=2)
     return result
+
+
+def _of_the_rf(design: Design) -> Array | None:
+    """The secular frequencies (M, 3) in Hz without static voltages, if the design has a drive."""
+    if not design.settings:
+        return None
+    drive = (design.settings[name] for name in ("ion", "voltage", "frequency"))
+    return OperatingPoint(design, *drive).secular
 
 
 def _own_controls(design: Design) -> dict[str, Geometry]:

@@ -1,6 +1,6 @@
 """What the cleanroom must know about a mask."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import shapely
@@ -16,7 +16,9 @@ from trapwidgets.chips.masks.widths import Width, narrowest
 from trapwidgets.chips.masks.wiring import Via, wiring
 from trapwidgets.geometry import polygonal, polygons_in
 from trapwidgets.method.curvature import has_null
-from trapwidgets.wording import counted
+from trapwidgets.wording import counted, percent, quantity
+
+_WORTH_TUNING = 1e-5  # of a frequency; exchanges are mostly ten times that
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,6 +40,8 @@ class MaskReport:
         grid: the step to which coordinates are rounded.
         sites: the real `null` and `kappa` at each site's `position`, as the written metal makes
             them in a grounded plane. Of more than 1,000 sites, a random sample of 200.
+        detuning: the most by which the written metal moves a secular frequency of one site
+            against the same one of another, as a share of it.
         site_count: the number of sites on the mask.
         cut_off: if the design has a lead, (x, y) on each outer rf piece that it does not reach.
     """
@@ -55,6 +59,28 @@ class MaskReport:
     control_islands: tuple[Polygon, ...] = ()
     vias: tuple[Via, ...] = ()
     cut_off: tuple[tuple[float, float], ...] = ()
+    secular: Array | None = field(default=None, compare=False)  # of the rf alone, in Hz
+
+    @property
+    def detuning(self) -> float:
+        return self._spread(1)
+
+    def _spread(self, frequencies: Array | float) -> float:
+        moves = frequencies * np.array([site.frequency_change for site in self.sites])
+        spreads = np.fmax.reduce(moves) - np.fmin.reduce(moves)
+        return float(np.fmax.reduce(spreads, initial=0))
+
+    @property
+    def _detuning_text(self) -> str:
+        if self.trapping < len(self.sites) or self.detuning < _WORTH_TUNING:
+            return ""
+        hertz = ""
+        if self.secular is not None:
+            hertz = f", or {quantity(self._spread(self.secular), 'Hz', 2)}"
+        return (
+            f"As written, the metal detunes the wells by up to {percent(self.detuning)} of their "
+            f"frequencies{hertz}, which control voltages must make up for."
+        )
 
     @property
     def trapping(self) -> int:
@@ -122,13 +148,14 @@ class MaskReport:
         x, y = np.round(self.narrowest_at, 2) + 0.0  # no minus sign on a zero
         sentences = [
             self.verdict,
+            self._detuning_text,
             f"The narrowest feature is {self.narrowest:.3g} µm of {self.narrowest_layer} metal, "
             f"at ({x:g}, {y:g}) µm.",
             self._wiring_text,
         ]
         if self.grid < USUAL_GRID:
             sentences.append(f"To hold κ, keep the grid of {1e3 * self.grid:g} nm.")
-        return " ".join(sentences)
+        return " ".join(filter(None, sentences))
 
 
 def report(

@@ -60,13 +60,13 @@ def save(design: Design | OperatingPoint, path: PathLike, *, gap: float | None =
 
     Args:
         design: a design, with any drive that it carries; or an `OperatingPoint`. Then its size,
-            ion, drive, bias, stray field, temperature and control electrodes are stored too, so
-            that `OperatingPoint(load(path))` is that point again.
+            ion, drive, bias, stray field, temperature, noise and control electrodes are stored
+            too, so that `OperatingPoint(load(path))` is that point again.
         path: where to write.
         gap: that of its mask in layout units, which `export` then takes; by default its own.
 
     Raises:
-        ValueError: if an electrode's field is written in Python, or the file would be too large.
+        ValueError: if a field or the noise is written in Python, or the file would be too large.
     """
     with prefixed(f"cannot save {path}"):
         design = design_of(design)
@@ -312,6 +312,11 @@ def _settings_entry(design: Design) -> dict[str, Any] | None:
     if design.settings is None:
         return None
     entry = {name: value for name, value in design.settings.items() if name != "unit"}
+    if callable(entry.get("noise")):
+        raise ValueError(
+            "its noise is a function, which cannot be stored. Save the point with a number, as in "
+            "OperatingPoint(point.design, **point.settings | {'noise': 1e-12})."
+        )
     if "static" in entry:
         entry["static"] = [_control_entry(control, design.layout) for control in entry["static"]]
     return entry
@@ -331,8 +336,8 @@ def _settings_from(entry: dict[str, Any] | None, layout: Layout) -> dict[str, An
         settings["static"] = tuple(_control_from(each, layout) for each in entry["static"])
     if "stray" in entry:
         settings["stray"] = stray_fields(entry["stray"], len(layout.sites)).tolist()
-    if "temperature" in entry:
-        settings["temperature"] = positive("temperature", entry["temperature"])
+    for name in entry.keys() & {"temperature", "noise"}:
+        settings[name] = positive(name, entry[name])
     if "images" in entry:
         settings["images"] = bool(entry["images"])
     return settings

@@ -8,13 +8,11 @@ import shapely
 from trapwidgets.checks import is_switch, one_of
 from trapwidgets.explore.recipes.own import Own
 from trapwidgets.explore.recipes.parameters import Parameter, declared_in
-from trapwidgets.explore.recipes.recipe import DRIVE, MAKING, Recipe
+from trapwidgets.explore.recipes.recipe import ASKED, MAKING, Recipe
 from trapwidgets.explore.recipes.sliders import Arrangement, Preset, Source
 from trapwidgets.method.design import Design
 from trapwidgets.method.layouts.finite import FiniteArray
 from trapwidgets.method.layouts.site import Site
-
-_ASKED = [name for name in DRIVE if name != "ion"]  # the settings have that
 
 
 def site_entries(sites: tuple[Site, ...]) -> list[dict[str, Any]]:
@@ -67,11 +65,11 @@ def _source_from(entry: dict[str, Any], design: Design) -> Source:
 
 
 def drive_entry(drive: Mapping[str, Any]) -> dict[str, Any] | None:
-    return {name: drive[name] for name in _ASKED} if drive else None
+    return {name: drive[name] for name in ASKED} if drive else None
 
 
 def drive_from(entry: dict[str, Any] | None) -> dict[str, Any]:
-    return _values_from(entry, Recipe, _ASKED) if entry else {}
+    return _values_from(entry, Recipe, ASKED) if entry else {}
 
 
 def _values_from(entry: dict[str, Any], owner: type, names: Iterable[str]) -> dict[str, Any]:

@@ -15,7 +15,8 @@ from trapwidgets.method.design import Design, sized
 
 def _conditions(recipe: Recipe) -> dict[str, Any]:
     """Control electrodes and the like belong to the design that they came with, and to no other."""
-    return conditions_of(recipe.given) if recipe.given and recipe.is_given else {}
+    own = conditions_of(recipe.given) if recipe.given and recipe.is_given else {}
+    return own | {"noise": recipe.noise}
 
 
 def drive_search(recipe: Recipe, design: Design) -> DriveSearch:
@@ -35,8 +36,10 @@ def drive_search(recipe: Recipe, design: Design) -> DriveSearch:
 def point_of(recipe: Recipe, design: Design) -> OperatingPoint:
     """At the given drive, or else at the best one, even if the ions do not hold there."""
     given = recipe.given
-    if given and recipe.is_given and given.settings and recipe_of(given).driving == recipe.driving:
-        return OperatingPoint(given)  # its drive was chosen once, when it was made
+    if given and recipe.is_given and given.settings:
+        as_made = recipe_of(given).changed(noise=recipe.noise)
+        if as_made.driving == recipe.driving:  # its drive was chosen once, when it was made
+            return OperatingPoint(given, noise=recipe.noise)
     design = sized(design, recipe.unit)
     if recipe.drive != TYPED:
         return drive_search(recipe, design).best()
@@ -54,7 +57,8 @@ def on_its_design(point: OperatingPoint, recipe: Recipe) -> OperatingPoint:
 def point_code(point: OperatingPoint, unit: float | None) -> str:
     """The Python for the point of a `design`. One that is loaded may lack this `unit`."""
     drive = {name: point.settings[name] or None for name in ("ion", "voltage", "frequency", "bias")}
-    conditions = {
-        name: Expression(f"design.settings[{name!r}]") for name in conditions_of(point.design)
+    stored = [*conditions_of(point.design), *["noise"] * callable(point.noise)]
+    conditions = {"noise": point.noise} | {
+        name: Expression(f"design.settings[{name!r}]") for name in stored
     }
     return f"point = {call_code('tw.OperatingPoint', 'design', **drive, unit=unit, **conditions)}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from trapwidgets.explore.recipes.listing import can_be_listed
 from trapwidgets.explore.recipes.own import Own, source_of
-from trapwidgets.explore.recipes.recipe import DRIVE, Recipe
+from trapwidgets.explore.recipes.recipe import ASKED, DRIVE, Recipe
 from trapwidgets.ions.operating_point import conditions_of
 from trapwidgets.method.design import Design, made_by, sized
 from trapwidgets.method.solve.kinds import basis_for
@@ -23,7 +23,7 @@ def recipe_of(design: Design) -> Recipe:
 
 def carrying(design: Design, recipe: Recipe, settings: dict | None = None) -> Design:
     """The design at the recipe's size, with its gap, and with the `settings` of its drive."""
-    drive = {name: recipe.value(name) for name in DRIVE} if settings else {}
+    drive = {name: recipe.value(name) for name in ASKED} if settings else {}
     workings = replace(design.workings, mask_gap=recipe.gap, drive=drive)
     return replace(sized(design, recipe.unit), settings=settings, workings=workings)
 

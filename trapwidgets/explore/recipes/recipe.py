@@ -26,6 +26,7 @@ from trapwidgets.explore.recipes.sliders import (
     Preset,
     Source,
 )
+from trapwidgets.ions.noise import Noise, checked_noise
 from trapwidgets.ions.species import mass_and_charge
 from trapwidgets.method.design import Design
 from trapwidgets.method.layouts.base import Layout
@@ -41,7 +42,8 @@ from trapwidgets.wording import rounded
 IONS = ("9Be+", "24Mg+", "25Mg+", "40Ca+", "43Ca+", "88Sr+", "137Ba+", "138Ba+", "171Yb+", "174Yb+")
 STEPS = ("shapes", "alternative", "lead", "min_feature", "suppress")  # act in turn on the optimum
 MAKING = ("resolution", "signs", "min_ratio", "lead_azimuth", *STEPS)  # all that shape the metal
-DRIVE = ("ion", "max_voltage", "q", "voltage", "frequency", "bias")
+DRIVE = ("ion", "max_voltage", "q", "voltage", "frequency", "bias", "noise")
+ASKED = ("max_voltage", "q", "voltage", "frequency", "bias")  # a point's settings have the rest
 MASK_LENGTHS = ("min_feature", "gap", "lead")  # a foundry's, which keep their size in µm
 # What `suppress` may be, and the `minima` of `suppress_spurious` for it.
 MINIMA: dict[bool | str, Any] = {True: False, "minima": True, "auto": "auto"}
@@ -258,6 +260,16 @@ class Recipe:
         unit="V",
         span=(-8, 8, 0.05),
         swept=evenly(-3, 3, 13),
+        tab="drive",
+    )
+    noise: Noise | None = parameter(
+        None,
+        "assumed noise",
+        "Of the field along the plane, in 10⁻¹² V²/m²/Hz at 1 MHz and a height of 40 µm. It falls "
+        "as 1/f and z⁻⁴. Real chips differ by a factor of 100 either way.",
+        check=checked_noise,
+        unit="10⁻¹²",
+        per=1e-12,
         tab="drive",
     )
 

@@ -17,7 +17,7 @@ from trapwidgets.checks import Array
 from trapwidgets.explore.files.journal import Rows
 from trapwidgets.explore.sweeps.goal import Goal
 from trapwidgets.explore.sweeps.space import Nudge, Space
-from trapwidgets.explore.sweeps.task import Point
+from trapwidgets.explore.sweeps.task import ASIDE, Point
 
 INSIDE = 0.003  # of a limit, at which a climb aims so that it does not end just outside
 _BESIDE_A_CLIFF = 0.15  # of a step
@@ -40,6 +40,8 @@ class Effort(NamedTuple):
 class Climb:
     """From a `start` towards a `goal`, which must also be met after the nudges of the `guard`.
 
+    Its points must also withstand each of the `faults`.
+
     Attributes:
         allowed: the points on its way so far that do meet it.
     """
@@ -49,6 +51,7 @@ class Climb:
     goal: Goal
     effort: Effort
     guard: Sequence[Nudge] = ()
+    faults: Sequence[str] = ()
     allowed: list[Tried] = field(default_factory=list)
 
     @property
@@ -64,11 +67,10 @@ class Climb:
             new, has_ended = self._next_steps(known, count)
             choice = self.space.choice_of(self.start.point)
             points = [self.space.point_at(choice, shares) for shares in new]
-            nudged = [self.space.nudged(point, self.guard) for point in points]
-            yield points + nudged
-            for shares, point, beside in zip(new, points, nudged, strict=True):
+            yield [each for point in points for each in self._with_companions(point)]
+            for shares, point in zip(new, points, strict=True):
                 rows = rows_of(point)
-                rooms = self._rooms(rows, rows_of(beside))
+                rooms = self._rooms(*map(rows_of, self._with_companions(point)))
                 if min(rooms) >= 0:
                     self.allowed.append(Tried(point, rows))
                 # Far within a limit its figure no longer matters, and a jump in it would mislead.
@@ -76,17 +78,23 @@ class Climb:
             if has_ended:
                 return
 
+    def _with_companions(self, point: Point) -> list[Point]:
+        """The point, the same after the nudges, and the same with each fault."""
+        faulty = [point | {ASIDE: fault} for fault in self.faults]
+        return [point, self.space.nudged(point, self.guard), *faulty]
+
     def _cost(self, rows: Rows) -> float:
         """A point without a value counts as the start does; its `rooms` keep the climb away."""
         size = abs(np.nan_to_num(self.goal.value(self.start.rows))) or 1
         score = self.goal.score(rows) / size
         return -float(np.arcsinh(score if np.isfinite(score) else self.goal.sign))
 
-    def _rooms(self, rows: Rows, nudged: Rows) -> Array:
+    def _rooms(self, rows: Rows, nudged: Rows, *faulty: Rows) -> Array:
         """How far a point is within each condition; negative where it fails."""
         goal = self.goal
         own = [limit.room(rows) for limit in goal.limits] + [1 if goal.is_sound(rows) else -1]
-        return np.array(own + goal.rooms_beside(rows, nudged) if self.guard else own)
+        beside = goal.rooms_beside(rows, nudged) if self.guard else []
+        return np.array(own + beside + [goal.room_for_fault(rows, each) for each in faulty])
 
     def _next_steps(
         self, known: dict[bytes, tuple[float, Array]], count: int
@@ -98,7 +106,7 @@ class Climb:
         # Beside a cliff, the parameters that lead over it take shorter steps than the others.
         guarded = dict(self.guard)
         scales = np.array([_BESIDE_A_CLIFF if name in guarded else 1 for name in self.space.ranges])
-        stand_in = 0.0, self._rooms(self.start.rows, self.start.rows)
+        stand_in = 0.0, self._rooms(*[self.start.rows] * (2 + len(self.faults)))
         new = {}
 
         def at(scaled: Array) -> tuple[float, Array]:

@@ -7,13 +7,11 @@ import numpy as np
 from trapwidgets.explore.files.journal import Rows
 from trapwidgets.explore.recipes.parameters import Column
 from trapwidgets.explore.sweeps.climb import Tried
-from trapwidgets.explore.sweeps.goal import ALLOWANCE, Limit
+from trapwidgets.explore.sweeps.goal import ALLOWANCE, DRIFT, Limit
 from trapwidgets.explore.sweeps.seeker import EASING, Seeker
 from trapwidgets.explore.sweeps.space import NUDGE
-from trapwidgets.ions.summary import LOADING_BARRIER
-from trapwidgets.wording import counted, percent, quantity
+from trapwidgets.wording import counted, percent
 
-_NO_GAIN = 0.005  # of the value
 _SENSITIVE = 0.03  # of the value, for one nudge
 _AT_THE_END = 0.002  # of a range
 
@@ -35,11 +33,11 @@ def notes_on(seeker: Seeker, best: Tried, columns: Mapping[str, Column] | None =
     shares = zip(seeker.space.ranges, seeker.space.shares_of(best.point), strict=True)
     if ends := [column(name).name for name, share in shares if min(share, 1 - share) < _AT_THE_END]:
         notes.append(f"At an end of the range that was searched: {', '.join(ends)}.")
-    barrier = Limit("barrier_ev", 1, LOADING_BARRIER).worst(best.rows)
-    if barrier < LOADING_BARRIER and all(limit.column != "barrier_ev" for limit in goal.limits):
+    unchecked = seeker.ranked()[0]
+    if seeker.felling and goal.score(unchecked.rows) > goal.score(best.rows):
         notes.append(
-            f"The barrier to another well is only {quantity(barrier, 'eV')}, so a slightly warm "
-            f"ion leaves its site. Set a limit on {column('barrier_ev').name}."
+            f"Points with up to {column(goal.column).amount(goal.value(unchecked.rows))} were "
+            f"found, but a winner must withstand {' and '.join(seeker.felling)}."
         )
     if not seeker.is_finished:
         notes.append("The search was stopped, so this point may sit on a cliff.")
@@ -69,8 +67,6 @@ def _about(seeker: Seeker, limit: Limit, best: Tried, column: Column) -> str:
     gain = seeker.goal.sign * (seeker.with_eased[limit] - value) / (abs(value) or 1)
     opening = f"The limit on {column.name} binds, at {column.amount(limit.value)}."
     eased = f"Easing it to {column.amount(limit.eased(EASING).value)}"
-    if gain < _NO_GAIN:
-        return f"{opening} {eased} gained nothing that the search found."
     return f"{opening} {eased} gains about {percent(gain)}."
 
 
@@ -88,6 +84,11 @@ def why_none(seeker: Seeker, columns: Mapping[str, Column] | None = None) -> str
     goal = seeker.goal
     tried = seeker.ranked()
     among = f"of the {counted(len(seeker.tried), 'point')} tried"
+    if seeker.best and seeker.felling:
+        return (
+            f"the best {among} lose their ions, or over {percent(DRIFT)} of their value, with "
+            f"{' or '.join(seeker.felling)}. Allow a larger chip, or a weaker bias."
+        )
     if seeker.best:
         return (
             f"the best {among} all sit on a cliff: a move by {percent(NUDGE)} loses the ions, or "

@@ -8,8 +8,10 @@ import numpy as np
 
 from trapwidgets.explore.files.journal import Rows
 from trapwidgets.explore.recipes.parameters import is_number
+from trapwidgets.ions.summary import LOADING_BARRIER, LOADING_DEPTH
 
 ALLOWANCE = 0.1  # of each limit, by which a nudged point may miss it; and of its value
+DRIFT = 0.25  # of its value, by which a fault of the chip or the drive may move a point
 _FAR_BEYOND = 3  # e-foldings; a point that has no such figure counts as missing its limit by this
 
 
@@ -55,6 +57,12 @@ class Goal:
         upper = [Limit(name, -1, value) for name, value in at_most.items()]
         return cls(column, sign, (*lower, *upper))
 
+    def loadable(self) -> Self:
+        """With the depth and the barrier that loading takes, unless it limits those columns."""
+        needs = Limit("depth_ev", 1, LOADING_DEPTH), Limit("barrier_ev", 1, LOADING_BARRIER)
+        limited = {limit.column for limit in self.limits}
+        return replace(self, limits=(*self.limits, *(n for n in needs if n.column not in limited)))
+
     def value(self, rows: Rows) -> float:
         return Limit(self.column, self.sign, 0).worst(rows)
 
@@ -87,6 +95,14 @@ class Goal:
         """How far a nudged point is from a cliff: one in each limit, and one in the value."""
         if not self.is_sound(nudged):
             return [-1] * (len(self.limits) + 1)
-        change = (self.score(nudged) - self.score(rows)) / (abs(self.score(rows)) or 1)
-        of_value = ALLOWANCE - abs(change) if np.isfinite(change) else -1
-        return [*(limit.room(nudged) for limit in self.eased(ALLOWANCE).limits), of_value]
+        of_limits = [limit.room(nudged) for limit in self.eased(ALLOWANCE).limits]
+        return [*of_limits, ALLOWANCE - self._change(rows, nudged)]
+
+    def room_for_fault(self, rows: Rows, faulty: Rows) -> float:
+        """How far a point with a fault is from losing its ions or its value."""
+        return DRIFT - self._change(rows, faulty) if self.is_sound(faulty) else -1
+
+    def _change(self, rows: Rows, other: Rows) -> float:
+        """The share by which the value differs, up to 1."""
+        value = self.value(rows)
+        return float(np.fmin(abs(self.value(other) - value) / (abs(value) or 1), 1))

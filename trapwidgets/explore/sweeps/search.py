@@ -34,6 +34,7 @@ from trapwidgets.explore.sweeps.running import Runner
 from trapwidgets.explore.sweeps.seeker import Seeker
 from trapwidgets.explore.sweeps.space import MAX_CHOICES, Space
 from trapwidgets.explore.sweeps.task import Point, Task
+from trapwidgets.ions.noise import NO_NOISE
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.method.design import Design
 from trapwidgets.method.layouts.base import Layout
@@ -87,9 +88,13 @@ def search(
     of its limits and of its value, when any one free parameter moves by 0.5 %. The same call gives
     the same result.
 
+    With an ion, the point can also be built and loaded. It still holds, and keeps its value within
+    25 %, with 1 % more or less rf, 0.1 µm on or off the edges, or a stray field of 10 V/m. It is
+    10 meV deep and has a barrier of 1 meV, unless you limit `depth_ev` or `barrier_ev` yourself.
+
     Args:
         layout, file, progress: as for `sweep`.
-        maximize, minimize: a column of a sweep, such as "exchange". Give one of the two.
+        maximize, minimize: a column of a sweep, such as "swaps". Give one of the two.
         at_least, at_most: limits by column, in the column's own unit.
         executor: as for `sweep`. Without one, a long search uses all cores.
         **parameters: those of `sweep`. A tuple (low, high) is free, a list is a set of choices, and
@@ -112,7 +117,7 @@ def search(
         fill(results, task, points, runner, journal, more=USUAL_POINTS)
         return [with_parameters(point, results[index]) for index, point in enumerate(points)]
 
-    seeker = Seeker(space, goal, compute)
+    seeker = Seeker(space, goal, compute, task.drive(first))
     best = None
     try:
         with working_on("search", None, bool(progress)), closing(runner):
@@ -170,8 +175,10 @@ def _check_columns(asked: set[str], task: Task, point: Point) -> None:
     results = [name for name in task.columns(point) if name not in ("site", "holds")]
     known = list(dict.fromkeys([*results, "depth", "spurious", *numbers]))
     for name in sorted(asked, key=str):
-        if name in drive_columns(["ion"]) and not task.drive(point):
+        if name in drive_columns(["noise"]) and not task.drive(point):
             raise ValueError(f'the column {name!r} needs an ion, such as ion="25Mg+"')
+        if name in drive_columns(["noise"]) and name not in task.columns(point):
+            raise ValueError(f"the column {name!r} is missing: {NO_NOISE}")
         one_of("column", name, known)
 
 

@@ -52,6 +52,7 @@ def sweep(
               Or `ion_height` (m), from which the unit follows for the lowest ion.
             - `q`, the largest Mathieu parameter of a chosen drive, at the highest voltage allowed.
             - `bias`, in volts; or True, to have it chosen with the drive.
+            - `noise`, as for `OperatingPoint`.
 
     Returns:
         A row for each point and site, with the parameters, `site`, `kappa` and `error`.
@@ -60,7 +61,9 @@ def sweep(
 
         With an ion there are also `voltage` (V), `frequency` (Hz), the lowest `secular`
         frequency (Hz), `q`, the usable depth `depth_ev` (eV), the barrier to any other place
-        `barrier_ev` (eV), the largest `exchange` with a neighbour in resonance (Hz), and `holds`.
+        `barrier_ev` (eV), the largest `exchange` with a tunable neighbour (Hz), and `holds`.
+        With `noise` there are the site's largest `heating` (quanta/s), and the `swaps` that its
+        weakest bond makes for each quantum.
         With a bias there is `bias_volts`, and with `ion_height` the `unit` (m).
 
         A cover can make an infinite lattice many times stronger, but a chip gains little from it.

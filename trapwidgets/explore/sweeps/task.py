@@ -17,6 +17,8 @@ from trapwidgets.explore.recipes.sliders import Preset
 from trapwidgets.explore.recipes.steps import Memory, made
 from trapwidgets.explore.sweeps.content import content_of
 from trapwidgets.explore.sweeps.laboratory import drive_columns, drive_rows, is_fixed
+from trapwidgets.ions.operating_point import OperatingPoint
+from trapwidgets.method.design import Design
 from trapwidgets.method.layouts.base import Layout, checked_layout
 from trapwidgets.method.traps.depth import site_depths
 from trapwidgets.method.traps.spurious import find_spurious
@@ -24,6 +26,8 @@ from trapwidgets.process import one_blas_thread
 
 SOLVER_OPTIONS = ("resolution", "patches", "signs")  # never go to a layout function
 SIZES = ("unit", "ion_height")
+# A search's own key in a point that it does not count among those tried. It may name a fault.
+ASIDE = "aside of the search"
 
 Point = dict[str, Any]
 
@@ -63,7 +67,8 @@ class Task:
 
     def arguments(self, point: Mapping[str, Any]) -> Point:
         """The layout function's."""
-        return {name: value for name, value in point.items() if name not in self.own_names}
+        ours = (*self.own_names, ASIDE)
+        return {name: value for name, value in point.items() if name not in ours}
 
     def own(self, point: Mapping[str, Any], names: Iterable[str]) -> Point:
         """Those of these parameters that the point has, unless they are the function's."""
@@ -125,7 +130,9 @@ class Task:
             columns["depth"] = "float64"
         if self.spurious:
             columns["spurious"] = "Int64"
-        return columns | drive_columns(self.drive(point), self.size(point))
+        drive = [*self.drive(point)]
+        drive += ["noise"] * bool(drive and self.base.noise)
+        return columns | drive_columns(drive, self.size(point))
 
     def marked(self, point: Point) -> Point:
         """The parameters that act after the optimum, which a layout's checksum does not cover."""
@@ -142,7 +149,7 @@ class Task:
 
     def design_key(self, point: Point) -> Hashable:
         """Equal for points that differ only in their size, their ion and its drive."""
-        later = self.drive(point) | self.size(point)
+        later = [*self.drive(point), *self.size(point), ASIDE]
         return content_of({name: value for name, value in point.items() if name not in later})
 
     @one_blas_thread()
@@ -153,6 +160,13 @@ class Task:
             recipe = self.recipe_at(point, memory)
             design = made(recipe, memory).whole()
             mark = self.mark(point, recipe)
+            planned = faulty = None
+            if fault := point.get(ASIDE):
+                from trapwidgets.chips.faults import FAULTS
+
+                planned = self._driven(point, recipe, design, memory)
+                faulty = FAULTS[fault].of(planned)
+                design = faulty.design
             rows = [
                 {"site": site, "kappa": kappa, "layout": mark}
                 for site, kappa in enumerate(design.kappa.tolist())
@@ -161,13 +175,19 @@ class Task:
                 _add(rows, [{"spurious": len(find_spurious(design))}] * len(rows))
             if self.depth:
                 _add(rows, [{"depth": depth.eta} for depth in site_depths(design)])
-            if drive := self.drive(point):
-                if is_fixed(drive) and recipe.bias is True:
-                    raise ValueError("a bias is chosen only with the drive: give it in volts")
-                _add(rows, drive_rows(point_of(recipe, design)))
+            if self.drive(point):
+                driven = faulty or self._driven(point, recipe, design, memory)
+                _add(rows, drive_rows(driven, planned))
         except Exception as error:  # the user's function may raise anything
             _add(rows, [{"error": reason_for(error)}] * len(rows))
         return rows
+
+    def _driven(
+        self, point: Point, recipe: Recipe, design: Design, memory: Memory
+    ) -> OperatingPoint:
+        if is_fixed(self.drive(point)) and recipe.bias is True:
+            raise ValueError("a bias is chosen only with the drive: give it in volts")
+        return memory.cached("point", (design, recipe.driving), lambda: point_of(recipe, design))
 
     def answered_by(self, point: Point, rows: Rows) -> bool:
         """Whether rows from an earlier run hold all that is asked now. Failures are tried again."""

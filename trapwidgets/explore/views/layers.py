@@ -1,4 +1,7 @@
-"""Optional layers that show the ion's energy itself, and its flight."""
+"""Optional layers that show the ion's energy itself, its flight, and the bonds' rates."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyvista as pv
@@ -12,12 +15,14 @@ from trapwidgets.explore.views import meshes
 from trapwidgets.explore.views.landscape import Landscape
 from trapwidgets.explore.views.scene import Picture
 from trapwidgets.explore.views.window import Window
+from trapwidgets.ions.bonds import Bond
 from trapwidgets.method.design import Design, nulls_or_sites
 from trapwidgets.method.traps.nulls import survey
-from trapwidgets.wording import quantity
+from trapwidgets.wording import number, quantity
 
 SLICE_DECADES = 4
 SLICE_COLOURS = "viridis"
+RATE_COLOURS = "plasma"
 ISOSURFACE_LEVEL = 0.9  # of the depth
 _SLICE_COLUMNS = 241
 _SLICE_ROWS = 90
@@ -69,15 +74,46 @@ def _grid_faces(rows: int, columns: int) -> Array:
     return np.stack(corners, axis=-1)
 
 
-def colour_bar(mesh: pv.PolyData, electronvolts: float | None) -> dict[str, list[str]]:
+def colour_bar(mesh: pv.PolyData, electronvolts: float | None) -> dict[str, Any]:
     """The colours and labels of a slice, given the energy at which |∇Φ| is 1, if that is known."""
     low, high = mesh.field_data["range"]
     levels = np.geomspace(low, high, 3)
-    colours = [to_hex(colour) for colour in colormaps[SLICE_COLOURS](np.linspace(0, 1, 9))]
     if electronvolts is None:
-        return {"colours": colours, "labels": [f"{level:.1e}" for level in levels]}
-    labels = [quantity(level * electronvolts, "eV", 2) for level in levels]
-    return {"colours": colours, "labels": [f"≤ {labels[0]}", *labels[1:]]}
+        return _bar("ion's energy", SLICE_COLOURS, [f"{level:.1e}" for level in levels])
+    lowest, *others = (quantity(level * electronvolts, "eV", 2) for level in levels)
+    return _bar("ion's energy", SLICE_COLOURS, [f"≤ {lowest}", *others])
+
+
+def _bar(title: str, colour_map: str, labels: list[str]) -> dict[str, Any]:
+    colours = [to_hex(colour) for colour in colormaps[colour_map](np.linspace(0, 1, 9))]
+    return {"title": title, "colours": colours, "labels": labels}
+
+
+def add_rates(picture: Picture, design: Design, bonds: Sequence[Bond]) -> None:
+    """A rod for each bond, coloured by the exchange of its best tunable pair of modes."""
+    window = picture.window
+    steps = np.array([bond.step for bond in bonds])
+    middles = design.nulls[[bond.site for bond in bonds]] + steps / 2
+    shown, owners = window.copies(middles)
+    rates = np.array([bond.exchange for bond in bonds])
+    fastest = rates.max() or 1
+    picture.blocks["bonds"] = meshes.rods(
+        starts=shown - steps[owners] / 2,
+        ends=shown + steps[owners] / 2,
+        radii=np.full(len(shown), 0.035 * window.spacing),
+        colours=colormaps[RATE_COLOURS](rates[owners] / fastest, bytes=True)[:, :3],
+    )
+    picture.label(shown, list(map(_rate_text, bonds)), owners)
+    labels = ["0", quantity(fastest / 2, "Hz"), quantity(fastest, "Hz")]
+    picture.colour_bar = _bar("exchange, in resonance", RATE_COLOURS, labels)
+
+
+def _rate_text(bond: Bond) -> str:
+    name = f"bond {bond.site}–{bond.neighbour}"
+    if (pair := bond.fastest) is None:
+        return f"{name}: no modes near resonance"
+    state = "" if pair.resonant else f" once {quantity(abs(pair.detuning), 'Hz', 2)} are tuned out"
+    return f"{name}: {quantity(pair.exchange, 'Hz')}{state}, {number(bond.swaps)} swaps"
 
 
 def isosurface(landscape: Landscape, window: Window) -> pv.PolyData:

@@ -9,7 +9,8 @@ from trapwidgets.checks import Array
 from trapwidgets.errors import NoCrystal, NoImages
 from trapwidgets.explore.views import style
 from trapwidgets.explore.views.summary import paragraphs, table
-from trapwidgets.ions.crystal import Crystal, exchange_sentences
+from trapwidgets.ions.bonds import exchange_sentences
+from trapwidgets.ions.crystal import Crystal
 from trapwidgets.ions.equilibrium import zone_mesh
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.ions.summary import (
@@ -20,6 +21,7 @@ from trapwidgets.ions.summary import (
     is_nonadiabatic,
     lower_barriers,
     megahertz_text,
+    true_frequencies,
     window_sentence,
 )
 from trapwidgets.ions.traps import Traps
@@ -109,20 +111,24 @@ def _row(
     q = traps.q[index]
     if not traps.stable[index]:  # it has neither frequencies nor a depth
         return [name, "–", "–", "–", number(q, 2), "no well" if np.isnan(q) else "unstable"]
-    secular = megahertz_text(traps.secular[index], 3)
+    secular = megahertz_text(true_frequencies(traps)[index], 3)
     usable_depth = at_least(traps, index) + number(1e3 * traps.usable_depth[index])
     to_another_well = "" if np.isnan(barrier) else number(1e3 * barrier)
     return [name, secular, usable_depth, to_another_well, number(q, 2), state_if_stable]
 
 
-def modes_sentences(point: OperatingPoint) -> list[str]:
-    """The modes of one ion in each site, if all hold."""
-    if not point.holds.all():
-        return []
+def crystal_of(point: OperatingPoint) -> Crystal | list[str]:
+    """With one ion in each site; or else what there is to say beyond the verdict."""
     try:
-        crystal = Crystal(point)
+        return Crystal(point) if point.holds.all() else []
     except (NoCrystal, NoImages) as error:
         return [f"The modes are unknown: {error}"]
+
+
+def modes_sentences(crystal: Crystal | list[str]) -> list[str]:
+    if not isinstance(crystal, Crystal):
+        return crystal
+    point = crystal.point
     cell = point.design.layout.cell
     hertz = crystal.frequencies if cell is None else crystal.bands(zone_mesh(cell, 6))
     megahertz = hertz / 1e6
@@ -133,4 +139,4 @@ def modes_sentences(point: OperatingPoint) -> list[str]:
         sentences = [f"Modes: {len(megahertz)} from {span}."]
     else:
         sentences = [f"Modes: {', '.join(number(f, 6) for f in megahertz)} MHz."]
-    return [" ".join([*sentences, *exchange_sentences(crystal)])]
+    return [" ".join([*sentences, *exchange_sentences(crystal.bond_list)])]

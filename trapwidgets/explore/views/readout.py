@@ -5,10 +5,11 @@ from html import escape
 from math import isnan
 
 from trapwidgets.explore.views.summary import KAPPA_HAT, at_least, frequency_ratios
+from trapwidgets.ions.bonds import Bond, needed_tuning
 from trapwidgets.method.design import Design, Trap
 from trapwidgets.method.given.rings import kappa_hat
 from trapwidgets.method.traps.depth import Depth
-from trapwidgets.wording import number
+from trapwidgets.wording import number, quantity
 
 _PENDING = "…"
 
@@ -35,15 +36,29 @@ def readout(
     design: Design,
     traps: Sequence[Trap] | None,
     depths: Sequence[Depth] | None,
+    bonds: Sequence[Bond] | None,
     draft: bool = False,
 ) -> str:
-    """The paper's figures. What is still None shows as pending; empty `depths` as unknown."""
+    """The paper's figures, and the bonds'. What is None shows as pending, if empty as unknown."""
     tiles = _curvature_tiles(design, draft) | {"paper's η": _eta_text(design, depths)}
     name = "spurious" if design.layout.cell is None else "spurious/cell"
     tiles[name] = _PENDING if traps is None else str(sum(trap.is_null for trap in traps))
-    sites_differ = len({number(kappa, 4) for kappa in design.kappa}) > 1
-    # A second row would push the verdict off a small screen.
-    return tiles_html(tiles, "tw-dense" if sites_differ else "")
+    if len(design.kappa) > 1 or design.layout.cell is not None:
+        tiles |= _bond_tiles(bonds)
+    return tiles_html(tiles, "tw-dense")
+
+
+def _bond_tiles(bonds: Sequence[Bond] | None) -> dict[str, str]:
+    """Those of the weakest bond."""
+    names = "exchange", "swaps/quantum"
+    if not bonds:
+        return dict.fromkeys(names, _PENDING if bonds is None else "–")
+    exchange = min(bond.exchange for bond in bonds)
+    swaps = min(bond.swaps for bond in bonds)
+    if not exchange:
+        return dict.fromkeys(names, "detuned")
+    once_tuned = ", once tuned" if needed_tuning(bonds) else ""
+    return dict(zip(names, [quantity(exchange, "Hz") + once_tuned, number(swaps)], strict=True))
 
 
 def _curvature_tiles(design: Design, draft: bool) -> dict[str, str]:

@@ -35,7 +35,7 @@ class Picture:
     blocks: dict[str, pv.PolyData] = field(default_factory=dict)
     labels: list[dict[str, Any]] = field(default_factory=list)
     handles: list[dict[str, Any]] = field(default_factory=list)
-    colour_bar: dict[str, list[str]] | None = None
+    colour_bar: dict[str, Any] | None = None
     close_up: dict[str, Any] | None = None  # the "centre" and the "radius" of what to look at
 
     def label(self, points: Array, texts: Sequence[str], owners: Array) -> None:

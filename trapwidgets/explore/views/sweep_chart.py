@@ -28,6 +28,8 @@ RESULTS = {
     "depth_ev": Column("depth", "meV", 1e-3),
     "barrier_ev": Column("barrier", "meV", 1e-3),
     "exchange": Column("exchange", "Hz"),
+    "swaps": Column("swaps per quantum"),
+    "heating": Column("heating", "quanta/s", less_is_better=True),
     "secular": Column("lowest frequency", "MHz", 1e6),
     "q": Column("Mathieu q", less_is_better=True),
     "frequency": Column("rf frequency", "MHz", 1e6, less_is_better=True),

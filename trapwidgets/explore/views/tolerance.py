@@ -123,7 +123,7 @@ def tolerance_bundle(
         plot_influence(design, ax, quantity, None)
     picture = base64.b64encode(png(figure)).decode()
     html = (
-        table(("in layout units", "largest shift of a null", "largest change of κ"), rows)
+        table(rows[0], rows[1:])
         + paragraphs(notes)
         + f'<img src="data:image/png;base64,{picture}" width="960" '
         'alt="The outlines, darkest where a defect moves a null or changes κ the most">'

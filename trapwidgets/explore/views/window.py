@@ -51,12 +51,14 @@ class Window:
 
     @classmethod
     def around(cls, design: Design, width: float | None = None) -> "Window":
-        """The usual one for a design, or a square of this `width` with the same centre."""
+        """The usual one for a design, or a square of this `width` around its sites."""
         is_finite = design.layout.cell is None
         window = cls.of_finite(design) if is_finite else cls.of_lattice(design.layout)
         if width is None:
             return window
-        return replace(window, corners=window.corners.mean(axis=0) + width / 2 * _OUTWARD)
+        feet = design.layout.positions[:, :2]
+        centre = (feet.min(axis=0) + feet.max(axis=0)) / 2 if is_finite else feet[0]
+        return replace(window, corners=centre + width / 2 * _OUTWARD)
 
     @property
     def size(self) -> float:

@@ -30,8 +30,9 @@ class Workbench(RequestBox, Showcase, _Traits):
         min_feature: the narrowest metal allowed, in layout units; 0 for no rule.
         lead, lead_azimuth: a finite array's rf lead, as for `add_lead`; a width of 0 for none.
         gap: that of the mask, in layout units.
-        minima, saddles, bonds, slice, isosurface: optional layers of the scene.
-        ion, unit: as for `OperatingPoint`. The unit is None for a design without a size.
+        minima, saddles, bonds, rates, slice, isosurface: optional layers of the scene.
+        ion, unit, noise: as for `OperatingPoint`. The unit is None for a design without a size,
+            and the noise is assumed to be 10⁻¹² until it is set.
         auto_drive: whether each design is shown at the drive that `choose_drive` gives it, up to
             `max_voltage`. It is on until a `voltage` or a `frequency` is set.
         q: the largest Mathieu parameter of a drive that is chosen; None for the deepest.
@@ -126,8 +127,8 @@ def view(design: Design | OperatingPoint, **options: Any) -> Workbench:
 
     Args:
         design: from `optimize`, `evaluate` or `load`; or an operating point.
-        **options: the layers `minima`, `saddles`, `bonds`, `slice` and `isosurface`;
-            and `ion`, `voltage` (V), `frequency` (Hz), `unit` (m) and `bias` (V).
+        **options: the layers `minima`, `saddles`, `bonds`, `rates`, `slice` and `isosurface`;
+            and `ion`, `voltage` (V), `frequency` (Hz), `unit` (m), `bias` (V) and `noise`.
 
     Returns:
         A widget with `design`, `scene`, `plotter()` and `wait()`, as `Explorer` has.

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from trapwidgets.checks import Array, finite
 from trapwidgets.errors import NoOptimum
@@ -17,6 +18,7 @@ from trapwidgets.method.shapes.families import (
     Family,
     families_of,
     round_and_upright,
+    strengths_of,
     with_curvatures,
 )
 from trapwidgets.method.solve.invariance import kept_part, symmetry_of
@@ -30,6 +32,7 @@ MAX_SHAPES = 24  # sites that no symmetry makes equal
 _MAX_ALTERNATIVES = 4
 _WORTH_KEEPING = 0.5  # of the best κ
 _TIE = 1e-4  # of κ: for no more than this, the given shapes stay
+_EVEN = 0.02  # of a frequency: sites that differ less do so only because the climb has ended
 # Two optima that agree this well are one, turned or mirrored.
 _SAME_SCALE = 0.01
 _SAME_SHAPE = 0.08  # in the ratios, and in the vertical parts of the axes
@@ -71,7 +74,8 @@ def with_free_shapes(given: Design, min_ratio: float, progress: bool | None = Fa
     with working_on("shapes: optima", len(tops), progress):
         for _, curvatures in tops:
             with suppress(NoOptimum):  # coarse patches met the demands only just
-                shaped = with_curvatures(layout, curvatures)
+                even = curvatures if layout.cell is None else _evened(curvatures)
+                shaped = with_curvatures(layout, even)
                 designs.append(
                     optimum_of(
                         shaped, *patches_of(given), constraints=given.constraints, progress=False
@@ -117,6 +121,20 @@ def _tops(given: Design, min_ratio: float, progress: bool | None) -> Iterator[tu
             for start in starts:
                 yield slope.climbed(start, rng)
                 tick()
+
+
+def _evened(curvatures: Array) -> Array:
+    """With the very same frequency ratios at all sites at which the climb left them nearly equal.
+
+    An array's families make equivalent sites equal. A lattice's are not known to them.
+    """
+    scales = np.sign(np.linalg.det(curvatures)) * strengths_of(curvatures)
+    values, axes = np.linalg.eigh(curvatures / scales[:, None, None])
+    are_alike = np.abs(values[:, None] / values - 1).max(axis=-1) < _EVEN
+    _, groups = connected_components(are_alike)
+    values = np.array([values[groups == group].mean(axis=0) for group in groups])
+    values *= (scales / np.cbrt(values.prod(axis=1)))[:, None]
+    return axes * values[:, None] @ axes.mT
 
 
 def _ratios(curvatures: Array) -> Array:

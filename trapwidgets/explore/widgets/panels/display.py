@@ -97,7 +97,10 @@ def _drive_text(point: OperatingPoint) -> str:
     bias = f", with a bias of {point.bias:+.3g} V" if point.bias else ""
     others = [", and with its control voltages"] * bool(point.voltages)
     others += [", in its stray field"] * bool(point.stray.any())
-    return f"For {point.ion} at {rf}{bias}{''.join(others)}."
+    drive = f"For {point.ion} at {rf}{bias}{''.join(others)}."
+    if point.noise is None or callable(point.noise):
+        return drive
+    return f"{drive} Swaps assume a noise of {quantity(point.noise, 'V²/m²/Hz')}."
 
 
 def remarks_html(shown: Result) -> str:

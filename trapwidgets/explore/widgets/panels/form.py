@@ -114,7 +114,7 @@ class Form:
             self._switched("ion_height"),
             *map(self.control, ("drive", "max_voltage")),
             self._switched("q"),
-            *map(self.control, ("voltage", "frequency", "bias")),
+            *map(self.control, ("voltage", "frequency", "bias", "noise")),
         ]
 
     def _switched(self, name: str) -> Any:

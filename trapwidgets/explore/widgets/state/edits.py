@@ -19,6 +19,7 @@ from trapwidgets.method.layouts.presets import usual_height
 from trapwidgets.method.layouts.size import MICROMETRE
 
 USUAL_ION = IONS[0]
+USUAL_NOISE = 1e-12
 _FIG_2 = {"square": (0.2, 0.3, 0.4, 0.5), "triangular": (0.25, 0.5, 0.75, 1.0)}
 # Fig. 1 is curves, so its entries start on each of them.
 FIGURES = {
@@ -49,9 +50,9 @@ _PLACES = {
 
 
 def first_recipe(sliders: Source) -> Recipe:
-    """With the size and the ion that a widget's controls show at first."""
+    """With the size, the ion and the noise that a widget's controls show at first."""
     unit = MICROMETRE if isinstance(sliders, Arrangement) else USUAL_SPACING
-    return Recipe(sliders, unit=unit, ion=USUAL_ION)
+    return Recipe(sliders, unit=unit, ion=USUAL_ION, noise=USUAL_NOISE)
 
 
 def opened(design: Design, before: Request | None = None, origin: str = PASSED_IN) -> Request:
@@ -61,6 +62,8 @@ def opened(design: Design, before: Request | None = None, origin: str = PASSED_I
         recipe = recipe.changed(ion=USUAL_ION)
         if before:
             recipe = recipe.changed(ion=before.recipe.ion, max_voltage=before.recipe.max_voltage)
+    if recipe.noise is None:
+        recipe = recipe.changed(noise=before.recipe.noise if before else USUAL_NOISE)
     return Request(recipe, before.layers if before else Layers())
 
 

@@ -1,5 +1,6 @@
 """A design at its drive: the verdict, the figures, and what to do if the ions do not hold."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,10 +9,17 @@ import numpy as np
 from trapwidgets.explore.recipes.driving import drive_search, on_its_design, point_of
 from trapwidgets.explore.recipes.recipe import CHOSEN, TYPED, Recipe
 from trapwidgets.explore.recipes.sliders import Arrangement
-from trapwidgets.explore.views.points import figures_table, modes_sentences, verdict_html
+from trapwidgets.explore.views.points import (
+    crystal_of,
+    figures_table,
+    modes_sentences,
+    verdict_html,
+)
 from trapwidgets.explore.views.summary import alert, paragraphs
 from trapwidgets.explore.widgets.state.edits import can_be_lowered
+from trapwidgets.ions.bonds import Bond
 from trapwidgets.ions.choose_drive import NO_CURE, Cure, clearing_bias
+from trapwidgets.ions.crystal import Crystal
 from trapwidgets.ions.operating_point import OperatingPoint
 from trapwidgets.method.curvature import has_null
 from trapwidgets.method.design import Design, sized
@@ -36,6 +44,7 @@ class Judgement:
     point: OperatingPoint | None = None
     error: str = ""  # why there is no point, unless it is that there is no size
     figures: str = ""
+    bonds: Sequence[Bond] = ()
     advice: str = ""
     remedy: Remedy | None = None
     is_red: bool = False
@@ -58,10 +67,12 @@ def judge(design: Design, recipe: Recipe, is_figure: bool = False) -> Judgement:
 
 
 def _judged(point: OperatingPoint, recipe: Recipe, is_figure: bool) -> Judgement:
+    crystal = crystal_of(point)
     judgement = Judgement(
         verdict_html(point, _first_failure(point)),
         point,
-        figures=figures_table(point) + paragraphs(modes_sentences(point)),
+        figures=figures_table(point) + paragraphs(modes_sentences(crystal)),
+        bonds=crystal.bond_list if isinstance(crystal, Crystal) else (),
         is_red=bool(point.verdict.fails.any()),
     )
     if not point.failures:

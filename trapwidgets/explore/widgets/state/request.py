@@ -21,6 +21,7 @@ class Layers:
     minima: bool = parameter(False, "Dimples: minima that are not nulls")
     # Until they are switched, only the bilayer has them: it is hard to make out without.
     bonds: bool | None = parameter(None, "Bonds, lighter for higher frequency", usual=False)
+    rates: bool = parameter(False, "Each bond's exchange rate")
     slice: bool = parameter(False, "Slice of the ion's energy")
     isosurface: bool = parameter(False, "Isosurface at 90 % of the way out")
 

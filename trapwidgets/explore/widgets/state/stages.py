@@ -164,7 +164,7 @@ class Stages:
             exact,
             design,
             picture,
-            readout(design, analysis.traps, analysis.depths),
+            readout(design, analysis.traps, analysis.depths, judgement.bonds),
             judgement,
             tuple(remarks),
             flight,
@@ -213,7 +213,8 @@ def _unanalysed(request: Request, state: Literal["draft", "analysing"], so_far: 
     is_draft = state == "draft"
     design = carrying(so_far.design, request.recipe)
     picture = _picture(request, Landscape(design, ()), Analysis((), ()), rough=is_draft)
-    return Result(request, state, so_far, design, picture, readout(design, None, None, is_draft))
+    figures = readout(design, None, None, None, is_draft)
+    return Result(request, state, so_far, design, picture, figures)
 
 
 def _own_window(request: Request, design: Design) -> Window | None:
@@ -234,7 +235,7 @@ def _picture(
         analysis.traps,
         analysis.depths,
         landscape.escapes if shown.saddles else (),
-        bonds=request.has_bonds,
+        bonds=request.has_bonds and not shown.rates,
         scale=_BESIDE_A_FLIGHT if request.launch else scale,
         window=request.window or _own_window(request, landscape.design),
         rough=rough,
@@ -246,6 +247,8 @@ def _full_picture(
 ) -> Picture:
     picture = _picture(request, landscape, analysis)
     point = judgement.point
+    if request.layers.rates and judgement.bonds:
+        layers.add_rates(picture, landscape.design, judgement.bonds)
     if request.layers.slice:
         picture.blocks["slice"] = layers.slice_through(landscape, picture.window)
         electronvolts = None if point is None else point.drive.energy / constants.e

@@ -38,7 +38,8 @@ def _split(task: Task, point: Point) -> tuple[Hashable, Hashable]:
     """A key for all but the ion, and the ion; or if that cannot stand apart, for all, and None."""
     drive = task.drive(point)
     asked = {name: value for name, value in point.items() if not _goes_unsaid(task, name, value)}
-    if is_fixed(drive) or not isinstance(drive.get("ion"), str):
+    is_tied = is_fixed(drive) or callable(drive.get("noise", task.base.noise))
+    if is_tied or not isinstance(drive.get("ion"), str):
         return (task, bool(drive), is_fixed(drive), content_of(asked)), None
     return (task, content_of(asked | {"ion": ...})), drive["ion"]
 

@@ -26,9 +26,9 @@ NO_ION = "none: κ and η only"
 # The parameters that each kind of drive can have.
 DRIVES = {
     NO_ION: (),
-    CHOSEN: ("ion", "max_voltage", "q", "bias"),
-    BIASED: ("ion", "max_voltage", "q"),
-    TYPED: ("ion", "voltage", "frequency", "bias"),
+    CHOSEN: ("ion", "max_voltage", "q", "bias", "noise"),
+    BIASED: ("ion", "max_voltage", "q", "noise"),
+    TYPED: ("ion", "voltage", "frequency", "bias", "noise"),
 }
 
 

@@ -29,8 +29,8 @@ from trapwidgets.method.layouts.lattice import Lattice
 from trapwidgets.wording import counted
 
 # The units of the values themselves, where a chart shows multiples of them.
-_BASE_UNITS = {"meV": "eV", "MHz": "Hz", "µm": "m"}
-_PICKED = ("depth_ev", "barrier_ev", "exchange", "secular", "q")  # besides the drawn result
+_BASE_UNITS = {"meV": "eV", "MHz": "Hz", "µm": "m", "10⁻¹²": "V²/m²/Hz"}
+_PICKED = ("depth_ev", "barrier_ev", "exchange", "swaps", "secular", "q")  # and the drawn result
 
 
 class ChartView(Scripted):

@@ -9,7 +9,7 @@ from trapwidgets.explore.recipes.recipe import DRIVE, Recipe
 from trapwidgets.explore.recipes.sliders import Preset
 from trapwidgets.explore.sweeps.plan import own_unit, points_of, task_for
 from trapwidgets.explore.sweeps.task import Task
-from trapwidgets.explore.widgets.state.edits import USUAL_ION, first_recipe
+from trapwidgets.explore.widgets.state.edits import USUAL_ION, USUAL_NOISE, first_recipe
 from trapwidgets.explore.widgets.sweep import edits
 from trapwidgets.explore.widgets.sweep.request import DRIVES, SweepRequest
 
@@ -25,7 +25,8 @@ def first_request(layout: Any, values: dict[str, list[Any]], parameter: str | No
     if task.function is None:
         base = first_recipe(task.base.source)
     else:
-        base = replace(task.base, ion=USUAL_ION, unit=own_unit(task, points_of(task, values)))
+        unit = own_unit(task, points_of(task, values))
+        base = replace(task.base, ion=USUAL_ION, noise=USUAL_NOISE, unit=unit)
     has_a_size = base.unit or task.size(values)
     in_metres = [name for name in _OF_MASKS if has_a_size and name not in values]
     request = SweepRequest(replace(task, base=base, in_metres=tuple(in_metres)), values)
@@ -55,6 +56,6 @@ def sweep_from(recipe: Recipe) -> SweepRequest:
     values = {name: [value] for name, value in held.items()}
     values["height"] = [height if times == 1 else tidy(times * height) for times in _HEIGHTS]
     # The number of an alternative means nothing at another height.
-    base = recipe.without("alternative", *DRIVE).changed(ion=recipe.ion)
+    base = recipe.without("alternative", *DRIVE).changed(ion=recipe.ion, noise=recipe.noise)
     task = Task(base, depth=True, spurious=False, in_metres=_OF_MASKS if recipe.unit else ())
     return SweepRequest(task, values, "height", quantity="depth_ev" if recipe.unit else "kappa")

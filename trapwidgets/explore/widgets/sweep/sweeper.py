@@ -17,7 +17,7 @@ from trapwidgets.explore.sweeps.plan import table_of, with_parameters
 from trapwidgets.explore.sweeps.running import Runner
 from trapwidgets.explore.sweeps.search import USUAL_POINTS
 from trapwidgets.explore.sweeps.seeker import Seeker
-from trapwidgets.explore.sweeps.task import Point, reason_for
+from trapwidgets.explore.sweeps.task import ASIDE, Point, reason_for
 from trapwidgets.explore.views.sweep_chart import coarse_to_fine
 from trapwidgets.explore.widgets.state.designer import Designer
 from trapwidgets.explore.widgets.state.dispatcher import Dispatcher
@@ -127,7 +127,9 @@ class Sweeper(Dispatcher[SweepRequest]):
 
         def begin() -> None:
             request = self.request
-            self.seeker = Seeker(request.space, request.goal, partial(self._computed, request))
+            compute = partial(self._computed, request)
+            drive = request.task.drive(request.values)
+            self.seeker = Seeker(request.space, request.goal, compute, drive)
             self.is_searching = True
             self.refusal = ""
             self.worker.submit(None)
@@ -182,7 +184,7 @@ class Sweeper(Dispatcher[SweepRequest]):
         if seeker:
             for point in request.points:
                 rows = self._known.get(request.task, point)
-                if rows and all(point[name] is not None for name in seeker.space.ranges):
+                if rows and all(is_number(point[name]) for name in seeker.space.ranges):
                     seeker.add(point, with_parameters(point, rows))
             seeker.run()
             with self.lock:
@@ -225,6 +227,8 @@ class Sweeper(Dispatcher[SweepRequest]):
 
     def _enter(self, request: SweepRequest, point: Point, rows: Rows) -> None:
         if (request.work, request.freed) != (self.request.work, self.request.freed):  # overtaken
+            return
+        if ASIDE in point:
             return
         index = self._indices.setdefault(content_of(point), len(self.points))
         if index == len(self.points):
