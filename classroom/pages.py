@@ -7,7 +7,7 @@ from pathlib import Path
 
 import nbformat
 from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell, new_markdown_cell
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_raw_cell
 
 _HERE = Path(__file__).parent
 _NOTEBOOKS = _HERE.parent / "notebooks"
@@ -21,8 +21,8 @@ _LESSONS = [f"lessons/{path.name}" for path in sorted(_NOTEBOOKS.glob("lessons/[
 _EXERCISE = re.compile(r'^check\("([\d.]+)"', re.MULTILINE)
 _LINK = re.compile(r"\[([^\]]+)\]\((?!https?:|#)([^)#]+)[^)]*\)")
 _NO_CODE = (
-    "*On this page you can move the sliders and check your answers, but not run Python. "
-    "Where a step asks you to change a cell, predict the outcome, and go on to the explanation.*"
+    "*On this page you can move the sliders and check your answers. "
+    "The steps that need Python are left out.*"
 )
 
 
@@ -34,6 +34,7 @@ def lesson_titles() -> list[tuple[str, str]]:
 def write_notebooks(folder: Path) -> None:
     (folder / "lessons").mkdir(parents=True)
     shutil.copy(_HERE / "answers.py", folder / "lessons")  # where their kernels find it
+    script = (_HERE / "templates/page.html").read_text("utf-8")
     for name in *EXPLORERS, *_LESSONS:
         notebook = _read(name)
         notebook.metadata.title = _title(name)
@@ -44,7 +45,7 @@ def write_notebooks(folder: Path) -> None:
         if name in _LESSONS:
             home += f"\n\n{_NO_CODE}"
             notebook.cells = [new for cell in notebook.cells for new in _in_a_lesson(cell)]
-        notebook.cells.insert(0, new_markdown_cell(home))
+        notebook.cells = [new_raw_cell(script), new_markdown_cell(home), *notebook.cells]
         nbformat.write(notebook, folder / name)
 
 

@@ -2,26 +2,33 @@
 
 import os
 import secrets
+import signal
 import socket
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any, ClassVar
+from urllib.parse import quote
 
 import jinja2
 import psutil
 import traitlets
 from jupyter_server.base.handlers import JupyterHandler
+from jupyter_server.serverapp import ServerApp
 from jupyter_server.utils import url_path_join
 from tornado import web
 from traitlets.config import Config
 from voila.app import Voila
 
 from classroom.pages import EXPLORERS, lesson_titles, write_notebooks
+from classroom.pulse import Pulse
 
 _EVERY_INTERFACE = "0.0.0.0"
 _DEFAULTS = {
-    # Voilà does not notice that a page has closed. This spares the kernels that have a page.
+    # Voilà may not notice that a page has closed. An open page's pulse counts as activity.
     "MappingKernelManager": {"cull_idle_timeout": 60, "cull_interval": 10},
+    # A kernel that was started again would have none of its page's widgets.
+    "KernelRestarter": {"restart_limit": 0},
     # It would hand out files without asking for the token, and take a template from the address.
     "VoilaConfiguration": {"file_allowlist": [], "allow_template_override": "NO"},
     # Whoever has the token could otherwise set a password.
@@ -63,13 +70,17 @@ class Classroom(Voila):
     def _default_open_browser(self) -> bool:
         return not self.room
 
+    @traitlets.validate("base_url")
+    def _between_slashes(self, proposal: dict[str, str]) -> str:
+        return url_path_join("/", proposal["value"], "/")
+
     @property
     def display_url(self) -> str:
         """For a room, whole addresses to hand out. Voilà's own would hide the token."""
         if not self.room or self.custom_display_url:
             return super().display_url
         hosts = _own_addresses() if self.ip in ("", _EVERY_INTERFACE) else [self.ip]
-        query = f"?token={self.token}" if self.token else ""
+        query = f"?token={quote(self.token, safe='')}" if self.token else ""
         return "\n".join(f"http://{host}:{self.port}{self.base_url}{query}" for host in hosts)
 
     def initialize(self, argv: list[str] | None = None) -> None:
@@ -83,7 +94,8 @@ class Classroom(Voila):
         templates = settings["jinja2_env"]
         ours = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
         templates.loader = jinja2.ChoiceLoader([ours, templates.loader])
-        return settings | {"headers": {"Content-Security-Policy": _OWN_STYLES_ONLY}}
+        headers = {"Content-Security-Policy": _OWN_STYLES_ONLY}
+        return settings | {"headers": headers, "compress_response": True}
 
     def init_handlers(self) -> list[Any]:
         root = self.server_url
@@ -91,9 +103,18 @@ class Classroom(Voila):
         explorer = url_path_join(self.base_url, "voila/render/explorer.ipynb")
         to_explorer = (root, web.RedirectHandler, {"url": explorer, "permanent": False})
         first = (root, FrontPage) if self.room else to_explorer
-        return [first, (index, FrontPage), *super().init_handlers()]
+        pulse = (url_path_join(root, "pulse"), Pulse)
+        # Voilà leaves the base URL out of these.
+        login = [
+            (url_path_join(root, path), handler)
+            for path, handler in self.identity_provider.get_handlers()
+        ]
+        return [first, (index, FrontPage), pulse, *login, *super().init_handlers()]
 
     def start(self) -> None:
+        # A page holds 15 open files. Jupyter's server raises their limit, and Voilà does not.
+        ServerApp(parent=self).init_resources()
+        _stop_with_the_terminal()
         with tempfile.TemporaryDirectory(prefix="classroom-") as folder:
             self.root_dir = str(Path(folder, "notebooks"))
             write_notebooks(Path(self.root_dir))
@@ -102,6 +123,12 @@ class Classroom(Voila):
                 for name in _ONE_CORE:
                     os.environ.setdefault(name, "1")
             super().start()
+
+
+def _stop_with_the_terminal() -> None:
+    """End in good order when it closes, unless `nohup` has asked to go on."""
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, signal.getsignal(signal.SIGTERM))
 
 
 def _own_addresses() -> list[str]:

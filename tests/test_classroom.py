@@ -27,6 +27,11 @@ def test_only_a_room_is_open_to_others_and_it_has_a_token():
     assert room.token != configured("--room").token
 
 
+def test_the_address_to_hand_out_can_be_pasted():
+    app = configured("--room", "--token=a b&c#", "--base_url=class", "--Voila.ip=127.0.0.1")
+    assert app.display_url == "http://127.0.0.1:8866/class/?token=a%20b%26c%23"
+
+
 def test_further_arguments_reach_voila():
     app = configured("--room", "--token=ions", "--port=9000", "--Voila.ip=127.0.0.1")
     assert app.display_url == "http://127.0.0.1:9000/?token=ions"
@@ -60,18 +65,32 @@ def test_links_lead_only_to_what_is_served(served):
     assert {target for target in targets if not target.exists()} == {served / "index.ipynb"}
 
 
-@pytest.mark.parametrize("typed", ["", "nan", "1,79", "1.79 + 0", "<b>"])
-def test_an_answer_is_one_number_and_never_code(typed):
-    form = answers.form("2.1", {})
+def test_the_steps_that_a_room_is_shown_ask_for_no_python(served):
+    for path in served.glob("lessons/*.ipynb"):
+        hidden = r'<span class="python">.*?</span>|<details>.*?</details>'
+        shown = re.sub(hidden, "", sources(path, "markdown"), flags=re.DOTALL)
+        assert not re.findall(r"`tw\.|`\w+\(|three dots|[Rr]un (?:the cell|All)", shown), path.name
+
+
+@pytest.mark.parametrize(
+    ("typed", "reply"),
+    [
+        *((text, "You gave 0.25. Exercise 2.2: right.") for text in ("1/4", "0,25", " 2.5e-1 ")),
+        *((text, "Type one number") for text in ("", "1/0", "1/2/2", "0.25 + 0", "<b>")),
+        *((text, "out of range") for text in ("1e200", "1e-200", "nan", "inf")),
+    ],
+)
+def test_an_answer_is_one_number_and_never_code(typed, reply):
+    form = answers.form("2.2", {})
     control(form, "answer").value = typed
     control(form, "Check").click()
-    assert "Type one number" in text_of(form)
+    assert reply in text_of(form)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("exercise", "wrong", "right"),
-    [("5.4", ["100", "25e6"], ["100", "19e6"]), ("6.4", ["134", "60", "0"], ["150", "60", "1"])],
+    [("5.4", ["25", "100"], ["19", "100"]), ("6.4", ["134", "60", "0"], ["150", "60", "1"])],
 )
 def test_a_drive_can_be_answered_in_boxes(served, exercise, wrong, right):
     (path,) = served.glob(f"lessons/{exercise[0]}-*.ipynb")

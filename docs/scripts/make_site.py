@@ -25,7 +25,10 @@ from pygments.lexers import PythonLexer
 storing = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("store_notebooks.py"))))
 ROOT = storing.FOLDER.parent
 HAS_A_SCENE = re.compile(r"tw\.(view|Explorer|ArrayExplorer)\(")
+SOURCES = ["trapwidgets/method/textbook.py"]  # the pages link to these
+EXERCISE = re.compile(r"^check\(", re.MULTILINE)
 STYLE = """
+.python { display: none }
 body { max-width: 860px; margin: 0 auto 4em; padding: 0 1em; font: 16px/1.55 system-ui, sans-serif; color: #222 }
 h1 { font-size: min(2em, 7vw); line-height: 1.25 }
 nav { padding: 0.7em 0; border-bottom: 1px solid #ddd }
@@ -67,6 +70,8 @@ You can turn the 3D scenes here. To move the sliders, [install it](../docs/insta
 ![The explorer: sliders beside an electrode and its traps in 3D](../docs/images/explorer.png)
 """
 NEEDS_A_KERNEL = "*The controls need a running notebook: see [installing](../docs/installing.md).*"
+ONLY_TO_READ = """*On this page the sliders are pictures, and the steps that need Python are
+left out. To try them, [install the package](../../docs/installing.md).*"""
 # For a notebook that has neither stored outputs nor a scene.
 PICTURES = {"sweeps": "![The same explorer, with another sweep](../docs/images/sweeps.png)"}
 # A frame grows to hold its scene's figures. The scene sends its height as a message, since a page
@@ -95,7 +100,7 @@ def formula(latex, options):
 
 def prose(source):
     """Markdown as HTML. Links lead to pages, and those to a folder of notebooks to their index."""
-    source = re.sub(r"\]\((?!https?:)([^)#]+)\.(ipynb|md)", r"](\1.html", source)
+    source = re.sub(r"\]\((?!https?:)([^)#]+)\.(ipynb|md|py)", r"](\1.html", source)
     source = re.sub(r"\]\(([./]*notebooks)/\w+/?\)", r"](\1/index.html)", source)
     parser = MarkdownIt("commonmark").enable("table").use(anchors_plugin, max_level=3)
     parser.use(dollarmath_plugin, renderer=formula, double_inline=True)
@@ -133,10 +138,14 @@ def notebook_body(name, path):
         with tempfile.TemporaryDirectory() as folder:
             storing.execute(executed, folder)
     parts = [FIT_FRAMES]
+    if name.startswith("lessons/"):
+        parts.append(prose(ONLY_TO_READ))
     for number, (cell, run) in enumerate(zip(notebook.cells, executed.cells, strict=True)):
         if cell.cell_type == "markdown":
             parts.append(prose(cell.source))
             continue
+        if name.startswith("lessons/") and EXERCISE.search(cell.source):
+            continue  # nobody can fill it in here
         parts.append(code(cell.source))
         scene = path.with_name(f"{path.stem}-scene-{number}.html")
         pages = [o.data[storing.PAGE] for o in run.outputs if storing.PAGE in o.get("data", {})]
@@ -170,6 +179,10 @@ def build(site, names=tuple(storing.NAMES)):
     for page in *ROOT.glob("docs/**/*.md"), ROOT / "tests/reference/README.md":
         path = site / page.relative_to(ROOT).with_suffix(".html")
         write(site, path, prose(page.read_text("utf-8")))
+    for source in SOURCES:
+        path = (site / source).with_suffix(".html")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write(site, path, f"<h2>{source}</h2>" + code((ROOT / source).read_text("utf-8")))
     write(site, site / "notebooks/index.html", front_body())
     for name in sorted(set(names) - {"index"}):
         path = site / "notebooks" / f"{name}.html"

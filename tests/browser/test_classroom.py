@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -66,8 +67,12 @@ def classroom(home, *arguments):
 
     try:
         printed = until(address)
-        kernels = psutil.Process(process.pid).children
-        yield SimpleNamespace(origin=printed[1], address=printed[0].strip(), kernels=kernels)
+        yield SimpleNamespace(
+            origin=printed[1],
+            address=printed[0].strip(),
+            process=process,
+            kernels=psutil.Process(process.pid).children,
+        )
     finally:
         process.terminate()
         process.wait(60)
@@ -88,18 +93,50 @@ def student(browser, server):
     assert not tab.outside
 
 
-def test_a_room_asks_for_its_token(browser, room):
-    with student(browser, room) as tab:
+@pytest.mark.parametrize("base", ["/", "/class/"])
+def test_a_room_asks_for_its_token(browser, tmp_path, base):
+    options = "--room", f"--base_url={base}", "--token=q & a"
+    with classroom(tmp_path, *options) as room, student(browser, room) as tab:
         page = tab.page
-        for path in "/voila/render/explorer.ipynb", "/voila/render/index.ipynb", "/":
-            page.goto(room.origin + path)
-            assert "/login" in page.url
+        for path in "voila/render/explorer.ipynb", "voila/render/index.ipynb", "":
+            page.goto(room.origin + base + path)
+            assert f"{base}login" in page.url
         page.get_by_label("Token").fill("a guess")
         page.keyboard.press("Enter")
         expect(page.get_by_role("alert")).to_contain_text("not the token")
-        page.get_by_label("Token").fill(room.address.partition("token=")[2])
+        page.get_by_label("Token").fill("q & a")
         page.keyboard.press("Enter")
         expect(page.get_by_role("link")).to_have_count(9)
+
+        page.context.clear_cookies()
+        page.goto(room.address)
+        expect(page.get_by_role("link")).to_have_count(9)
+
+
+def test_a_page_that_has_lost_its_kernel_says_so_and_reloads(browser, tmp_path):
+    options = "--room", "--base_url=/class/"
+    with classroom(tmp_path, *options) as room, student(browser, room) as tab:
+        page = tab.page
+        page.goto(room.address)
+        page.get_by_role("link", name="The linear program").click()
+        form, notice = page.locator(".tw-answer").first, page.locator("#lost")
+        right = form.get_by_text("Exercise 4.1: right.")
+        form.get_by_label("answer").fill("8/2")
+        form.get_by_role("button").click()
+        right.wait_for()
+        notice.wait_for(state="hidden")
+
+        (kernel,) = room.kernels()
+        kernel.kill()
+        form.get_by_label("answer").fill("5")
+        assert not right.count()
+        notice.get_by_role("button", name="Reload").click()
+        expect(form.get_by_label("answer")).to_have_value("", timeout=90_000)
+        notice.wait_for(state="hidden")
+
+        room.process.send_signal(signal.SIGHUP)  # as from a terminal that closes
+        notice.wait_for()
+        assert room.process.wait(60) == 0
 
 
 def test_students_work_apart_and_a_closed_page_frees_its_kernel(browser, room, tmp_path):

@@ -54,6 +54,7 @@ def test_a_slow_page_and_a_slow_kernel_still_draw_and_download(lab):
     lab.open(lab.server.write(SLOW_KERNEL))
     assert blue_share(pixels(lab.settled())) > 0.05
     expect(page.locator(".tw-chart")).to_have_attribute("data-points", "2")
+    page.get_by_role("button", name="Open in an explorer").click()
     lab.tab("Files")
     with page.expect_download() as saving:
         page.get_by_role("button", name="Download the design").click()

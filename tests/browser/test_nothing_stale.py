@@ -121,6 +121,7 @@ def test_a_searchs_points_on_a_map_are_picked_and_go_with_what_was_freed(lab):
     page.get_by_role("button", name="Find the best").click()
     expect(page.locator(".tw-sweep-chart")).to_contain_text("The best found is", timeout=400_000)
 
+    chart.scroll_into_view_if_needed()
     page.mouse.move(*middle(chart.locator("[aria-description=searched] > *").last))
     expect(chart.locator(".tw-tip")).to_contain_text("bias = ")
     where = ", ".join(chart.locator(".tw-tip").text_content().splitlines()[:3])

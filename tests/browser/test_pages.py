@@ -86,6 +86,13 @@ def test_the_site_has_a_scene_and_no_dead_link(offline, site):
             assert target.suffix != ".ipynb" or "download" in rest, (page.name, link)
 
 
+def test_a_lesson_asks_for_nothing_that_needs_a_kernel_and_leads_to_its_source(offline, site):
+    offline.goto((site / "notebooks/lessons/4-linear-program.html").as_uri())
+    assert not re.search("three dots|Try 30 rings", offline.locator("body").inner_text())
+    offline.get_by_role("link", name="textbook.py").click()
+    expect(offline.locator("body")).to_contain_text("def maximise")
+
+
 def test_the_front_page_says_what_it_is_and_leads_to_pages(offline, site):
     offline.goto((site / "index.html").as_uri())
     expect(offline.locator("body")).to_contain_text("designs the electrodes")

@@ -25,7 +25,7 @@ def said(capsys):
 @pytest.mark.parametrize("exercise", EXERCISES)
 def test_no_answer_and_nonsense_do_not_stop_a_notebook(said, exercise):
     assert "is open" in said(exercise, ...)
-    for answer in None, "0.3", [1, 2], np.ones(3), np.nan, 1j, 0, shapely.Polygon():
+    for answer in None, "0.3", [1, 2], np.ones(3), np.nan, 1j, 0, 1e200, 10**400, shapely.Polygon():
         assert "not yet. " in said(exercise, answer)
 
 
@@ -63,7 +63,7 @@ RIGHT = {
     "4.5": (-1,),
     "5.1": (3,),
     "5.2": (17, 18, 17.5, 18.3),
-    "5.3": (3.6, 3.62),
+    "5.3": (3.6, 3.62, 4),
     "6.1": (120, 122, 122.3),
     "6.2": (0.23, 0.229),
     "6.3": (2.4, 2.39),
@@ -82,7 +82,7 @@ def test_a_rightly_rounded_answer_is_right_and_its_inverse_is_named(said, exerci
 
 @pytest.mark.parametrize(
     ("exercise", "answer"),
-    [("1.1", 0.2), ("1.2", 0.9), ("1.4", 0.4), ("3.3", 0.03), ("5.3", 4), ("6.1", 100)],
+    [("1.1", 0.2), ("1.2", 0.9), ("1.4", 0.4), ("3.3", 0.03), ("6.1", 100)],
 )
 def test_one_right_digit_is_close(said, exercise, answer):
     assert said(exercise, answer).endswith("not yet. Close: give more digits.\n")
@@ -90,7 +90,7 @@ def test_one_right_digit_is_close(said, exercise, answer):
 
 @pytest.mark.parametrize(
     ("exercise", "answer"),
-    [("1.1", 0.3), ("3.1", 14), ("3.2", 15), ("4.1", 5), ("4.3", 25), ("5.2", 19), ("6.1", 130)],
+    [("1.1", 0.3), ("3.1", 14), ("3.2", 15), ("4.1", 5), ("4.3", 20), ("5.2", 19), ("6.1", 130)],
 )
 def test_a_wrongly_rounded_answer_is_wrong(said, exercise, answer):
     assert NUMBERS[exercise].hint in said(exercise, answer)
@@ -116,6 +116,28 @@ def test_a_wrongly_rounded_answer_is_wrong(said, exercise, answer):
 )
 def test_a_wrong_unit_is_named(said, exercise, answer, hint):
     assert hint in said(exercise, answer)
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer", "hint"),
+    [
+        ("1.4", 14.5, "(2π)² too large"),
+        ("1.4", 2.3, "2π too large"),
+        ("1.5", 1360, "(2π)² too large"),
+        ("2.5", 3640, "(2π)² too large"),
+        ("3.2", np.exp(2**0.5 - 1), "2π over the wavelength"),
+        ("3.3", 1.5**2 * np.exp(-(0.5**0.5)), "2π over the wavelength"),
+        ("6.1", 770, "2π too large"),
+        ("6.1", 19.4, "2π too small"),
+    ],
+)
+def test_a_forgotten_two_pi_is_named(said, exercise, answer, hint):
+    assert hint in said(exercise, answer)
+
+
+def test_no_hint_for_a_number_speaks_of_python():
+    hints = [hint for number in NUMBERS.values() for hint in (number.hint, *number.slips.values())]
+    assert not re.search(r"`|tw\.|NaN|=True", " ".join(hints))
 
 
 def test_an_unknown_exercise_is_an_error():
@@ -175,6 +197,12 @@ def test_a_drive_is_right_in_all_the_window_and_else_told_the_way(
     assert hint in said("5.4", tw.OperatingPoint(triangular, "9Be+", 100, 1e6 * megahertz, 40e-6))
 
 
+def test_megahertz_in_place_of_hertz_are_named(said, triangular):
+    with pytest.warns(UserWarning, match="hertz"):
+        point = tw.OperatingPoint(triangular, "9Be+", 100, 19, 40e-6)
+    assert "MHz in place of Hz" in said("5.4", point)
+
+
 @pytest.mark.parametrize(
     ("megahertz", "voltage", "bias", "hint"),
     [
@@ -186,7 +214,12 @@ def test_a_drive_is_right_in_all_the_window_and_else_told_the_way(
         (170, 60, 1, "drive slower"),
         (134, 30, 0, "Drive harder"),
         (134, 60, 2, "too much"),
-        (134, 60, 3, "push the ion"),
+        (134, 60, 3, "pushes them out: lower it"),
+        (134, 60, -5, "pushes them out: raise"),
+        (134, 0.5, 0, "does not hold its ions. Drive harder"),
+        (2000, 60, 0, "drive slower"),
+        (150e6, 60, 1, "Hz in place of MHz"),
+        (150e3, 60, 1, "150 GHz. Check its unit"),
     ],
 )
 def test_a_biased_drive_is_told_which_demand_it_misses(
@@ -205,7 +238,6 @@ def test_the_hints_lead_to_a_right_drive(said, square, start):
         "all 60 V": (0, 10, 0),
         "raise the bias": (0, 0, 0.1),
         "lower it": (0, 0, -0.1),
-        "Lower them": (0, 0, -0.1),
     }
     setting = np.array(start, float)
     for _ in range(40):

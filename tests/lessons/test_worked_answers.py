@@ -18,6 +18,7 @@ TRIES = {
         ["trap.q = 0.1", "trap.q = 0.4"],
         ["trap.q, trap.a = 0.95, 0.1", ("a = 0\n", "a = 0.1\n")],
         [("(0.09,", "(0.18,"), ("friction=0.04", "friction=0.08"), ("q=0.3):", "q=0.6):")],
+        [("periods=2", "periods=4")],
         ["ring.launch(energy=0.5)"],
     ],
     "2": [
@@ -47,9 +48,9 @@ TRIES = {
     ],
     "6": [
         ["drive(346, unit=20e-6), drive(245, voltage=200)"],
-        ["view.frequency = 120e6", "view.launch(energy=0.5 * drive(120).depth[0])"],
+        ["view.frequency = 120e6", "view.launch(energy=2e-3)"],
         ["repr(points[0])"],
-        ["repr(drive(173, bias=4))"],
+        ["view.frequency, view.bias = 173e6, 4"],
         [("voltage=30", "voltage=20")],
     ],
 }

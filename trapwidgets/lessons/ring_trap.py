@@ -14,6 +14,7 @@ from trapwidgets.method.given.rings import kappa_hat, ring
 from trapwidgets.method.layouts.finite import FiniteArray
 from trapwidgets.method.layouts.site import Site
 from trapwidgets.method.traps.depth import trap_depth
+from trapwidgets.wording import number
 
 
 class RingTrap(LiveFigure):
@@ -59,8 +60,8 @@ class RingTrap(LiveFigure):
         side.legend(loc="upper left", fontsize=9)
         return (
             f"Radii in the ratio {outer / inner:.2f}: the null is at z = {null_z:.3f}, with "
-            f"κ = {kappa:.4f} ({kappa / kappa_hat():.1%} of the best). "
-            f"The saddle is at z = {saddle_z:.3f}, with η = {depth.eta:.4f}."
+            f"κ = {number(kappa, 4)} ({kappa / kappa_hat():.1%} of the best). "
+            f"The saddle is at z = {saddle_z:.3f}, with η = {number(depth.eta)}."
         )
 
 

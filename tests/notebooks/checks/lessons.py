@@ -55,10 +55,12 @@ def check_lattices(copied_rings, k, predicted, high, low, ratio, honeycomb, tria
 
 
 def check_linear_program(
-    edges, theta, grey, A, program, C, b, bounds, designs, gain, kagome, swapped
+    edges, theta, grey, switching, pattern, A, program, C, b, bounds, designs, gain, kagome, swapped
 ):
     inner, outer = edges[np.flatnonzero(theta)[[0, -1]] + (0, 1)]
     assert grey == 1 and (inner, outer) == approx((0.68, 3.38), abs=0.05)
+    assert (theta[switching > 1e-9] == 1).all() and not theta[switching < -1e-9].any()
+    assert np.allclose(A @ pattern, C * b)
     assert np.allclose(A @ program.design.pattern.ravel(), C * b)
     assert np.isclose(np.maximum(program.dual @ A, 0).sum(), C) and (bounds > C).all()
     y = np.random.default_rng(0).normal(size=(1000, 8))

@@ -27,6 +27,8 @@ def check_fig2(comparison):
     assert comparison["spurious nulls"].tolist() == [2, 2, 0, 0, 0, 0, 3, 3]
     assert not comparison["left in the polygons"].any()
     assert (comparison["ours: cost in %"] <= comparison["paper: cost in %"]).all()
+    costs = comparison["with minima=True: cost in %"]
+    assert [*costs[:6].round(2), *costs[6:].round()] == comparison["paper: cost in %"].tolist()
 
 
 def check_fig3(relative, comparison, built, figure, design):

@@ -1,0 +1,24 @@
+"""A page's sign of life. The script in `templates/page.html` sends it."""
+
+from datetime import UTC, datetime
+
+from jupyter_server.auth.decorator import ws_authenticated
+from jupyter_server.base.handlers import JupyterHandler
+from tornado.websocket import WebSocketHandler
+
+
+class Pulse(JupyterHandler, WebSocketHandler):  # type: ignore[misc]
+    """Tells a page whether its kernel lives, and keeps that from being ended as idle.
+
+    It is a WebSocket, since on a slow network a request would queue behind the page's scripts.
+    """
+
+    @ws_authenticated
+    async def get(self) -> None:
+        await super().get()
+
+    def on_message(self, kernel_id: str | bytes) -> None:
+        is_alive = kernel_id in self.kernel_manager
+        if is_alive:
+            self.kernel_manager.get_kernel(kernel_id).last_activity = datetime.now(UTC)
+        self.write_message("alive" if is_alive else "gone")
