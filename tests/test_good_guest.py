@@ -1,23 +1,29 @@
 """The package leaves the user's process as it found it, and works where users really are."""
 
+import errno
 import os
 import subprocess
 import sys
 import tempfile
 import threading
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import gdstk
 import klayout.db as db
+import piqp
 import pytest
+from scipy.optimize import minimize
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import trapwidgets as tw
+from trapwidgets.atomic import replacing
 from trapwidgets.cautions import caution, collecting
 from trapwidgets.explore.recipes.recipe import Recipe
 from trapwidgets.explore.recipes.sliders import Awaited
 from trapwidgets.explore.recipes.steps import Memory
+from trapwidgets.explore.sweeps import workers
 from trapwidgets.explore.sweeps.task import Task
 
 
@@ -117,3 +123,65 @@ with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context({meth
 """
     printed = subprocess.run([sys.executable, "-c", cell], capture_output=True, check=True).stdout
     assert float(printed) == pytest.approx(0.12741, rel=3e-3)
+
+
+def test_an_error_of_the_disk_names_the_users_path(tmp_path):
+    with pytest.raises(PermissionError) as refusal, replacing(tmp_path / "chip.gds") as scratch:
+        raise PermissionError(errno.EACCES, "Permission denied", str(scratch))
+    assert refusal.value.filename == str(tmp_path / "chip.gds")
+
+
+@pytest.mark.parametrize(
+    ("membership", "folder", "limit", "used"),
+    [
+        ("0::/slurm/job/step", "slurm/job", "memory.max", "anon"),
+        ("4:memory:/slurm/job/step", "memory/slurm", "memory.limit_in_bytes", "total_rss"),
+    ],
+)
+def test_workers_fit_into_any_group_above(tmp_path, monkeypatch, membership, folder, limit, used):
+    (group := tmp_path / folder).mkdir(parents=True)
+    (group / limit).write_text(f"{2 * 2**30}\n")
+    (group / "memory.stat").write_text(f"cache 9\n{used} {2**29}\n")
+    (tmp_path / "own").write_text(f"3:cpu:/\n{membership}\n")
+    monkeypatch.setattr(workers, "_GROUPS", tmp_path)
+    monkeypatch.setattr(workers, "_MEMBERSHIPS", tmp_path / "own")
+    monkeypatch.setattr(workers.loky, "cpu_count", lambda: 64)
+    monkeypatch.setattr(workers.psutil, "virtual_memory", lambda: SimpleNamespace(available=2**40))
+    assert workers.worker_count() == 2
+
+
+def test_a_cancelled_point_is_no_result(tmp_path):
+    class Cancelling(ThreadPoolExecutor):
+        def submit(self, work):
+            future = Future()
+            future.set_exception(CancelledError())
+            return future
+
+    call = {"lattice": "square", "height": [0.3], "resolution": 40, "file": tmp_path / "a.sweep"}
+    with pytest.warns(UserWarning, match="interrupted after 0"):
+        assert tw.sweep(**call, executor=Cancelling(), progress=False).empty
+    assert tw.sweep(**call, progress=False).error.isna().all()
+
+
+@pytest.mark.slow
+def test_a_layout_function_may_use_cobyqa_during_a_search():
+    def square(height):
+        best = minimize(lambda x: (x[0] - height) ** 2, [0.3], method="COBYQA").x[0]
+        return tw.Lattice.preset("square", round(best, 4))
+
+    found = tw.search(square, "kappa", height=(0.3, 0.5), resolution=30, progress=False)
+    assert found.parameters["height"] == 0.3
+
+
+@pytest.mark.slow
+def test_a_rule_is_met_by_a_piqp_without_its_multistage_solver(monkeypatch):
+    class Plain(piqp.SparseSolver):
+        def solve(self):
+            is_lacking = self.settings.kkt_solver == piqp.KKTSolver.sparse_multistage
+            return piqp.PIQP_UNSOLVED if is_lacking else super().solve()
+
+    layout = tw.Lattice.preset("square", 0.2)
+    expected = tw.optimize(layout, min_feature=0.3)
+    monkeypatch.setattr(piqp, "SparseSolver", Plain)
+    design = tw.optimize(layout, min_feature=0.3)
+    assert design.rule.cost > 0 and design.kappa == pytest.approx(expected.kappa, rel=1e-3)

@@ -83,7 +83,7 @@ forms = pytest.mark.parametrize("form", ["formulas", "grids"])
 @forms
 @pytest.mark.parametrize("centre", [ORIGIN, (0, 0, 1)])
 def test_sphere_is_rf_where_p2_is_positive(form, centre):
-    design = tw.optimize(tw.ElectrodeSet([tw.Site(centre)], sphere(form, centre)))
+    design = tw.optimize(tw.ElectrodeSet([tw.Site(centre)], sphere(form, centre), distance=1))
     positive = np.abs(CUTS[1:] + CUTS[:-1]) / 2 > 3**-0.5
     assert design.rf == tuple(f"band {i}" for i in np.flatnonzero(positive))
     assert not design.unrailed
@@ -97,11 +97,11 @@ def test_sphere_is_rf_where_p2_is_positive(form, centre):
 @pytest.mark.slow
 def test_sphere_does_not_depend_on_unit_or_place(form, centre, radius):
     def figures(centre, radius):
-        layout = tw.ElectrodeSet([tw.Site(centre)], sphere(form, centre, radius))
+        layout = tw.ElectrodeSet([tw.Site(centre)], sphere(form, centre, radius), distance=radius)
         design = tw.optimize(layout, constraints=[tw.Constraint(centre, "zzzz", 0, 0)])
         assert abs(design.field.derivative(centre, "zzzz")) * radius**4 < 1e-6
         point = tw.OperatingPoint(design, "9Be+", 50, 200e6, unit=1e-4 / radius)
-        return [*point.secular[0], *point.depth]
+        return [*design.kappa, *point.secular[0], *point.depth]
 
     assert_allclose(figures(centre, radius), figures(ORIGIN, 1), rtol=1e-5)
 
@@ -109,7 +109,9 @@ def test_sphere_does_not_depend_on_unit_or_place(form, centre, radius):
 @forms
 def test_depth_in_a_box_is_its_lowest_wall(form):
     bounds = [[-0.3] * 3, [0.3] * 3]
-    design = tw.optimize(tw.ElectrodeSet([tw.Site(ORIGIN)], sphere(form), bounds=bounds))
+    design = tw.optimize(
+        tw.ElectrodeSet([tw.Site(ORIGIN)], sphere(form), bounds=bounds, distance=1)
+    )
     wall = np.stack(np.meshgrid(0.3, *[np.linspace(-0.3, 0.3, 41)] * 2), axis=-1)
     (depth,) = tw.trap_depth(design)
     assert depth.at_boundary
@@ -133,7 +135,7 @@ def test_unrailed_electrodes_are_listed_with_their_rounding(form):
 @forms
 def test_two_sites_on_an_axis_need_opposite_signs(form):
     """∂Φ/∂z has opposite slopes at two neighbouring zeros; equal signs force a third between."""
-    layout = tw.ElectrodeSet([tw.Site(-0.15 * UP), tw.Site(0.15 * UP)], sphere(form))
+    layout = tw.ElectrodeSet([tw.Site(-0.15 * UP), tw.Site(0.15 * UP)], sphere(form), distance=1)
     given, best = tw.optimize(layout), tw.optimize(layout, signs="best")
     assert best.kappa[0] > 2 * given.kappa[0]
     assert_allclose(best.layout.sites[0].curvature, -best.layout.sites[1].curvature)
@@ -152,7 +154,7 @@ def test_files_give_what_their_grids_give(tmp_path, suffix):
     for name, grid in grids.items():
         cast = getattr(grid, f"cast_to_{casts[suffix]}_grid")() if suffix in casts else grid
         cast.save(paths[name])
-    design = tw.optimize(tw.ElectrodeSet([tw.Site(ORIGIN)], paths))
+    design = tw.optimize(tw.ElectrodeSet([tw.Site(ORIGIN)], paths, distance=1))
     assert design.rf == ("caps",)
     assert_allclose(design.field.hessian((0.1, 0.2, 0.3)), np.diag([-2, -2, 4]), atol=1e-8)
 
@@ -160,7 +162,7 @@ def test_files_give_what_their_grids_give(tmp_path, suffix):
 def test_pure_quadrupole_on_an_uneven_grid():
     grid = pv.RectilinearGrid(np.linspace(-1, 1, 9) ** 3, np.linspace(-2, 1, 8), np.arange(-3.0, 4))
     grid["V"] = np.array(grid.points) ** 2 @ [-1, -1, 2]
-    design = tw.optimize(tw.ElectrodeSet([tw.Site(ORIGIN)], {"rf": grid}))
+    design = tw.optimize(tw.ElectrodeSet([tw.Site(ORIGIN)], {"rf": grid}, distance=1))
     assert_allclose(design.scale, 2)
     assert_allclose(tw.trap_depth(design)[0].eta, 4)
 
@@ -193,7 +195,7 @@ def test_spurious_null_among_grids_is_found_and_suppressed():
         "main": tabulated(lambda r: r**2 @ [-1, -1, 2] + 2 * r[:, 2] * (r**2 @ [-3, -3, 2])),
         "trim": tabulated(lambda r: r**2 @ [0.1, 0.1, -0.2] - r[:, 2] * (r**2 @ [-3, -3, 2])),
     }
-    design = tw.optimize(tw.ElectrodeSet([tw.Site(ORIGIN)], grids))
+    design = tw.optimize(tw.ElectrodeSet([tw.Site(ORIGIN)], grids, distance=1))
     (trap,) = tw.find_spurious(design)
     assert_allclose(trap.position, -UP / 3, atol=1e-9)
     clean = tw.suppress_spurious(design)
@@ -205,14 +207,16 @@ def test_spurious_null_among_grids_is_found_and_suppressed():
 @pytest.mark.parametrize("form", ["polygons", "grids"])
 def test_designs_survive_pickling(form):
     electrodes = rings() if form == "polygons" else sphere(form, UP)
-    design = tw.optimize(tw.ElectrodeSet([tw.Site(UP)], electrodes))
+    design = tw.optimize(tw.ElectrodeSet([tw.Site(UP)], electrodes, distance=1))
     eta = tw.trap_depth(design)[0].eta
     copy = pickle.loads(pickle.dumps(design))
     assert (copy.rf, tw.trap_depth(copy)[0].eta) == (design.rf, eta)
 
 
 def test_images_need_a_plane():
-    layout = tw.ElectrodeSet([tw.Site(-0.1 * UP), tw.Site(0.1 * UP)], sphere("formulas"))
+    layout = tw.ElectrodeSet(
+        [tw.Site(-0.1 * UP), tw.Site(0.1 * UP)], sphere("formulas"), distance=1
+    )
     assert_allclose(tw.coulomb_forces(layout, images=False), [-25 * UP, 25 * UP])
     with pytest.raises(ValueError, match="images=False"):
         tw.coulomb_forces(layout)
@@ -246,7 +250,7 @@ BAD = {
 @pytest.mark.parametrize("cause", BAD)
 def test_bad_electrodes(cause):
     with pytest.raises(ValueError, match=cause):
-        tw.optimize(tw.ElectrodeSet([tw.Site(UP)], BAD[cause]()))
+        tw.optimize(tw.ElectrodeSet([tw.Site(UP)], BAD[cause](), distance=1))
 
 
 def squares(side=9, size=0.7):
@@ -276,3 +280,8 @@ def test_a_cover_needs_polygons_and_room():
         tw.ElectrodeSet(sites, squares() | {"ring": field}, cover=5)
     with pytest.raises(ValueError, match="below the cover"):
         tw.ElectrodeSet(sites, squares(), cover=0.5)
+
+
+def test_without_a_plane_the_distance_is_asked_for():
+    with pytest.raises(ValueError, match="Give it as distance="):
+        tw.ElectrodeSet([tw.Site(UP)], sphere("formulas", UP))

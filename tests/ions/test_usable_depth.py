@@ -283,3 +283,32 @@ def test_a_bias_is_chosen_together_with_q():
         ]
     ]
     assert chosen.holds.all() and chosen.usable_depth[0] > 0.95 * max(others)
+
+
+@pytest.mark.slow
+def test_the_chosen_bias_is_as_strong_as_its_rules_allow():
+    design = tw.optimize(tw.Lattice.preset("honeycomb", 0.67, unit=60e-6))
+    plain, chosen = (tw.choose_drive(design, "9Be+", bias=bias) for bias in (False, True))
+    for bias in np.linspace(1.1, 1.68, 8):
+        typed = tw.OperatingPoint(design, "9Be+", chosen.voltage, chosen.frequency, bias=bias)
+        if typed.holds.all() and typed.barrier.min() >= plain.barrier.min():
+            assert chosen.usable_depth.min() > 0.98 * typed.usable_depth.min()
+
+
+@pytest.mark.parametrize("q", [0.64, 0.79, 0.8])
+@pytest.mark.slow
+def test_no_ion_is_lost_at_half_the_usable_depth_beside_a_resonance(q):
+    point = at_q(frame(), q)
+    energies = point.usable_depth[0] * np.repeat([0.5, 300], 24)
+    _, positions = point.trajectory(0, energies, periods=300)
+    lost_below, lost_above = np.isnan(positions[-1, :, 0]).reshape(2, -1).sum(axis=1)
+    assert lost_below == 0 < lost_above
+
+
+@pytest.mark.slow
+def test_no_ion_is_lost_at_half_the_usable_depth_under_a_cover():
+    design = tw.optimize(tw.Lattice.preset("square", 0.36, cover=2.1, unit=40e-6 / 0.36), 60)
+    point = at_q(design, 0.3)
+    assert point.usable_depth[0] < point.depth[0] / 2
+    _, positions = point.trajectory(0, np.full(16, point.usable_depth[0] / 2), periods=100)
+    assert np.isfinite(positions[-1]).all()

@@ -38,12 +38,12 @@ class ElectrodeSet(Layout):
             a PyVista grid or the path of a VTK file, with the potential as point data;
             or what `read_field` returns.
             Each potential is for that electrode at 1 and all others grounded.
-        distance: the length that makes κ and η dimensionless. By default the height,
-            or 1 if a site is at z ≤ 0, as it may be among three-dimensional electrodes.
+        distance: from the ion to the nearest electrode, in layout units. It makes κ and η
+            dimensionless. With polygons it is the height by default. Fields and grids do not
+            show where their metal is, so without any polygon it is needed.
         bounds: the lower and upper corner (2×3) of the box in which to look for traps
             and saddles. By default the grids' extent, or for fields written in Python
-            half of `distance` around the sites; without one, about half the way to the
-            electrodes, judged by their fields.
+            about half the way to the electrodes.
         cover: the height of a grounded plane above the sites, if all electrodes are polygons.
         unit: the layout unit in metres. Files that state their unit of length are converted to it.
     """
@@ -82,9 +82,13 @@ class ElectrodeSet(Layout):
                 f"cover applies only if all electrodes are polygons, and {other!r} is not: "
                 "a given field must include the cover itself"
             )
+        if distance is None and not flat:
+            raise ValueError(
+                "fields and grids do not show how far their electrodes are from the ion, and κ "
+                "and η are measured in that length. Give it as distance=, in layout units; above "
+                "a chip it is the ion's height. Frequencies and depths in eV do not depend on it."
+            )
         super().__init__(sites, cover=cover)
-        if self.distance is None and (self.positions[:, 2] <= 0).any():
-            self._set(distance=1.0)
 
         edges, owner = outline_edges(np.array(list(self._polygons.values()), object))
         self._set(patchwork=Patchwork(edges, owner, len(flat), self.cover))
@@ -201,13 +205,19 @@ class ElectrodeSet(Layout):
 
     @classmethod
     def restored(cls, sites: list[Site], entry: dict[str, Any]) -> Self:
-        return cls(
+        # Files of earlier versions may have fields and no distance. Their κ is for each site's z.
+        is_by_height = entry["distance"] is None and not any(
+            isinstance(item, Geometry) for item in entry["electrodes"].values()
+        )
+        lowest = min(site.position[2] for site in sites)
+        layout = cls(
             sites,
             entry["electrodes"],
-            distance=entry["distance"],
+            distance=lowest if is_by_height else entry["distance"],
             bounds=entry["bounds"],
             cover=entry["cover"],
         )
+        return layout.changed(distance=None) if is_by_height else layout
 
     def with_reserved(self, reserved: Any) -> Self:
         raise ValueError(
@@ -243,7 +253,7 @@ def control_field(layout: Layout, name: str, item: Any) -> Field:
     if is_grid(item):
         item = read_grid(name, item, layout.unit)
     if not isinstance(item, GridField):
-        return ElectrodeSet(layout.sites, {name: item}).given[name]
+        return ElectrodeSet(layout.sites, {name: item}, distance=layout.sizes.min()).given[name]
     for index, position in enumerate(layout.positions):
         check_inside(name, item, f"site {index}", position)
     check_free({name: item}, layout.positions, may_be_shielded=True)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import filterfalse
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +25,7 @@ from trapwidgets.wording import quantity
 NO_CURE = " Try lower or fewer sites, or other trap shapes."
 _LEAST_KEPT = 0.5  # of each frequency, under a bias
 _BIAS_STEPS = (1, 2 / 3, 1 / 3)  # of the strongest bias that keeps that
+_HALVINGS = 4  # of the step from a harmless bias to a harmful one
 _Q_STEP = 0.7  # by which lower values of q are tried
 _LEAST_Q = 0.02
 _REFINEMENTS = _Q_STEP**0.5, _Q_STEP**0.25  # the steps to either side of the best so far
@@ -190,38 +192,62 @@ class DriveSearch:
         weaker: list[float] = []
         while True:
             biases = _biases(unbiased, sign, plain)
-            point = self._first_harmless(unbiased, biases, plain, best)
+            point = self._strongest_harmless(unbiased, biases, plain, best)
             if point is None or not _beats(point, best):
                 break
             best = point
             at_best = unbiased
-            weaker = biases[biases.index(point.bias) + 1 :]
+            weaker = [bias for bias in biases if abs(bias) < abs(point.bias)]
             if self.q or not _is_heated(point):
                 break
             unbiased = self._at_q(_Q_STEP * unbiased.q.max())
         for bias in weaker:
-            if _is_heated(best) and (point := self._first_harmless(at_best, [bias], plain, best)):
-                best = point if _beats(point, best) else best
+            if not _is_heated(best):
+                break
+            point = self._strongest_harmless(at_best, [bias], plain, best)
+            best = point if point and _beats(point, best) else best
         return best
 
-    def _first_harmless(
+    def _strongest_harmless(
         self,
         unbiased: OperatingPoint,
         biases: list[float],
         plain: OperatingPoint,
         best: OperatingPoint,
     ) -> OperatingPoint | None:
-        """That drive with the first of the biases that holds the ions, and lowers no barrier."""
-        for bias in biases:
-            most_depth, most_barrier = _bounds(unbiased, bias)
-            gains_little = best.holds.all() and most_depth < _WORTH_A_BIAS * _usable_depth(best)
-            if gains_little or most_barrier < plain.barrier.min():
-                continue
+        """That drive with the strongest bias that holds the ions, and lowers no barrier.
+
+        It is the first such of the `biases`, or lies between that and the one before it.
+        """
+
+        def if_harmless(bias: float) -> OperatingPoint | None:
+            if _bounds(unbiased, bias)[1] < plain.barrier.min():
+                return None
             point = self._at(unbiased.voltage, unbiased.frequency, bias)
             tick()
-            if not point.barrier.min() < plain.barrier.min() and point.holds.all():
-                return point
-        return None
+            is_harmless = not point.barrier.min() < plain.barrier.min() and point.holds.all()
+            return point if is_harmless else None
+
+        def gains_little(bias: float) -> bool:
+            most_depth, _ = _bounds(unbiased, bias)
+            return best.holds.all() and most_depth < _WORTH_A_BIAS * _usable_depth(best)
+
+        harmful = None
+        for bias in filterfalse(gains_little, biases):
+            if point := if_harmless(bias):
+                break
+            harmful = bias
+        else:
+            return None
+        for _ in range(0 if harmful is None else _HALVINGS):
+            assert harmful is not None
+            between = (point.bias + harmful) / 2
+            stronger = if_harmless(between)
+            if stronger and _beats(stronger, point):
+                point = stronger
+            else:
+                harmful = between
+        return point
 
     def cure(self, point: OperatingPoint) -> Cure | None:
         """What would help, if the `best` point does not hold."""

@@ -15,7 +15,6 @@ LOADING_BARRIER = 1e-3  # eV: over a lower one, an ion leaves its site before it
 
 _SMALLER = 0.99  # of an energy: what is lower is another pass
 _ADIABATIC_ERROR = 0.03  # of a frequency; without static voltages, that is at q = 0.38
-_RESONANT_Q = 0.5
 _NAMED = 4  # spurious traps
 _MOVED = 0.1  # heights
 _NIL = 1e-6  # of a trap's highest secular frequency
@@ -30,7 +29,7 @@ def description(point: Sites) -> list[str]:
     if is_nonadiabatic(point).any():
         remarks.append(
             "The rf heats an ion before it gets over the adiabatic depth. The usable depth allows "
-            "for that, and is good to a factor of 2.5."
+            "for that, and is good to a factor of about 2."
         )
     return sites + remarks
 
@@ -204,8 +203,6 @@ def caveats(point: Sites) -> list[str]:
             "These frequencies are the exact ones. The adiabatic ones, on which modes, exchange "
             f"and heating rest, are off by up to {percent(np.abs(factors - 1).max())}."
         )
-    if (point.q[point.stable] > _RESONANT_Q).any():
-        sentences.append("Above q = 0.5, resonances can eject an ion far below its depth.")
     return sentences
 
 

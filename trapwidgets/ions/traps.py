@@ -1,6 +1,7 @@
 """The figures of traps under one drive."""
 
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy import constants
@@ -23,6 +24,13 @@ _CALM_CORE = 0.43, 0.3
 # the depth that remains falls with this power of q. The lower limit already allows for most of it.
 _RESONANCES_FROM = 0.3
 _RESONANCE_POWER = 4, 1
+# Under a cover, ions that are far hotter stay long enough to find the steep places.
+_LIMIT_UNDER_A_COVER = 0.5
+_CORE_UNDER_A_COVER = 0.3
+# Above this q the exact frequencies can meet Σ n·β = 2 (Wang, Franzen and Wanczek, Int. J. Mass
+# Spectrom. Ion Processes 124, 125, 1993). For Σ n = 3 and 4: the miss below which ions are lost.
+_STRONG_RESONANCES_FROM = 0.5
+_WIDTHS = {3: 0.3, 4: 0.19}
 _SLACK = 1e-14  # of the largest curvature
 
 
@@ -143,8 +151,9 @@ class Traps:
         It is the lowest energy at which the ion gets to a place where Gerlich's adiabaticity
         parameter passes about 0.65. It is at most `depth`, and above q = 0.3 at most
         (0.3/q)⁴ of that. For a tilted or stretched trap these are 0.53 and 0.3/q.
-        Up to q = 0.5, expect it to be right within a factor of 2.5.
-        Beyond, resonances can eject an ion much sooner. An unstable trap's is 0.
+        Under a cover the limit is 0.5. Above q = 0.5 it dips toward 0 at the strong resonances,
+        such as those at q = 0.64 and 0.785. Expect it to be right within a factor of about 2.
+        An unstable trap's is 0.
         """
         return self.electronvolts(self._usable_rises)
 
@@ -159,7 +168,7 @@ class Traps:
             steepest = limit / self.drive.q_per_curvature
             wells = self._wells[alike].tolist()
             rises[alike] = self.confinement.heating(wells, rises[alike], steepest)
-        return rises
+        return rises * self._spared_by_strong_resonances()
 
     def _spared_by_resonances(self) -> Array:
         """For each trap, a share of its depth. One that reaches a wall may be wholly harmonic."""
@@ -167,10 +176,35 @@ class Traps:
         shares = (_RESONANCES_FROM / np.fmax(self.q, _RESONANCES_FROM)) ** powers
         return np.where([way.at_boundary for way in self.escapes], 1, shares)
 
+    def _spared_by_strong_resonances(self) -> Array:
+        """For each trap, the share of its calm energies that stays so beside such a resonance.
+
+        One of order N leaves amplitudes calm whose power N − 2 is below a multiple of the miss.
+        """
+        shares = np.ones(len(self))
+        is_boxed = self.confinement.energy.grid.boxed
+        for trap in np.flatnonzero(self.stable & (self.q > _STRONG_RESONANCES_FROM)):
+            if is_boxed and self.escapes[trap].at_boundary:  # it may be wholly harmonic
+                continue
+            beta = 2 * self.mathieu[trap] / self.drive.frequency
+            is_round = self._asymmetries[trap] < _LOPSIDED[0]
+            for counts in product(range(max(_WIDTHS) + 1), repeat=3):
+                order = sum(counts)
+                is_sideways_odd = (counts[0] + counts[1]) % 2
+                if order in _WIDTHS and not (is_round and is_sideways_odd):
+                    miss = abs(beta @ counts - 2) / _WIDTHS[order]
+                    shares[trap] = min(shares[trap], miss ** (2 / (order - 2)))
+        return shares
+
     def _heating_limits(self) -> Array:
         """For each trap, Gerlich's parameter from which an ion is lost. On its null, that is q."""
         limit = np.interp(self._asymmetries, _LOPSIDED, _ADIABATIC_LIMIT)
         core = np.interp(self._asymmetries, _LOPSIDED, _CALM_CORE)
+        layout = self.design.layout
+        if layout.cover is not None:
+            is_shut_in = [layout.cell is not None or way.at_boundary for way in self.escapes]
+            limit = np.where(is_shut_in, _LIMIT_UNDER_A_COVER, limit)
+            core = np.where(is_shut_in, _CORE_UNDER_A_COVER, core)
         room = np.maximum(limit - self.q, core * (Q_LIMIT - self.q))
         if self._a is not None:  # static curvature takes its share of the room
             of_rf = self.q**2 / 2

@@ -3,6 +3,7 @@
 A Delaunay triangulation of points on the outlines spans the gaps. The borders run through the
 middles of the triangles' sides that cross from one piece of metal to another. Where three pieces
 meet, they go on to the middle of their triangle. So the shares of all pieces tile the plane.
+Where two pieces touch there is nothing to share, and their outlines get no points.
 """
 
 from dataclasses import dataclass, fields
@@ -26,6 +27,7 @@ from trapwidgets.geometry import (
 )
 
 WIDEST_GAP = 0.5  # heights; a wider space is metal that was left out, and counts as ground
+HAIRLINE = 1e-4  # heights by which rounded outlines that touch may miss or overlap
 _FINEST = 5e-3  # heights between points on the outlines, however narrow the gap
 _MAX_POINTS = 3_000_000
 _WHOLE = 0.99  # of a piece, from which an electrode is taken to mean all of it
@@ -70,10 +72,13 @@ class Gaps:
         one, other = corners.ravel(), np.roll(corners, 1, axis=1).ravel()
         is_wide = (owners[one] != owners[other]) & ~self._is_gap(one, other)
         places = (points[one[is_wide]] + points[other[is_wide]]) / 2
-        amid = polygonal(self._pieces).convex_hull.buffer(-self._widest / 2)
+        metal = polygonal(self._pieces)
+        amid = metal.convex_hull.buffer(-self._widest / 2)
         if self.cell is not None:
             amid = cell_outline(self.cell)
         places = places[shapely.intersects_xy(amid, places)]
+        shapely.prepare(metal)
+        places = places[~shapely.dwithin(metal, shapely.points(places), HAIRLINE * self.height)]
         if not len(places):
             return None
         distances, _ = KDTree(feet).query(places)
@@ -102,22 +107,36 @@ class Gaps:
         owners = np.append(owners, np.full(len(in_the_open), _OPEN))
         return _Mesh(points, owners, _triangles(points))
 
+    def _shores(self) -> Array:
+        """The outline of each piece, but for where it touches another."""
+        pieces = self._pieces
+        hairline = HAIRLINE * self.height
+        shores = shapely.boundary(pieces)
+        own, other = shapely.STRtree(pieces).query(pieces, "dwithin", hairline)
+        own, other = own[own != other], other[own != other]
+        widened = {i: pieces[i].buffer(hairline, join_style="mitre") for i in set(other)}
+        for one, neighbour in zip(own, other, strict=True):
+            shores[one] -= widened[neighbour]
+        return shores
+
     def _outline_points(self) -> tuple[Array, Array]:
-        """Points (P, 2) on all outlines, about a gap apart at most, and their pieces (P,)."""
+        """Points (P, 2) on all shores, about a gap apart at most, and their pieces (P,)."""
         is_rf = np.arange(len(self._pieces)) < len(polygons_in(self._with_surroundings(self.rf)))
+        shores = self._shores()
         spacing = self._widest / 4
         while True:
-            if shapely.length(self._pieces).sum() > _MAX_POINTS * spacing:
+            if shapely.length(shores).sum() > _MAX_POINTS * spacing:
                 raise ValueError(
                     f"the outlines are too long to share gaps as narrow as {spacing:.3g}: beyond "
                     f"the limit of {_MAX_POINTS:,} points. Evaluate a part of the mask."
                 )
-            dense = shapely.segmentize(self._pieces, spacing)
+            dense = shapely.segmentize(shores, spacing)
             points, owners = shapely.get_coordinates(dense, return_index=True)
             points, firsts = np.unique(points, axis=0, return_index=True)
             owners = owners[firsts]
             gaps, _ = KDTree(points[~is_rf[owners]]).query(points[is_rf[owners]])
-            if spacing <= max(np.quantile(gaps, 0.1), _FINEST * self.height):
+            narrow = np.quantile(gaps, 0.1, method="lower") if len(gaps) else np.inf
+            if spacing <= max(narrow, _FINEST * self.height):
                 return points, owners
             spacing /= 2
 
@@ -129,9 +148,12 @@ class Gaps:
 
     def _grown(self, area: Geometry, chosen: Array) -> Geometry:
         """`area`, and the faces that the border of the `chosen` pieces encloses around them."""
+        points, owners, _ = self._mesh
+        own_points = shapely.points(points[np.isin(owners, chosen)])
+        if not len(own_points):
+            return area
         faces = shapely.get_parts(shapely.polygonize(self._border(chosen)))
-        inner_points = shapely.STRtree(shapely.point_on_surface(self._pieces[chosen]))
-        holding, _ = inner_points.query(faces, "contains")
+        holding, _ = shapely.STRtree(own_points).query(faces, "contains")
         widened = polygonal(shapely.make_valid(faces[np.unique(holding)], method="structure"))
         others = np.delete(self._pieces, chosen)
         near = others[shapely.intersects(shapely.envelope(others), widened.envelope)]

@@ -40,7 +40,9 @@ def paul_trap(marking):
 
 
 def wired(source, site=CENTRE):
-    return tw.evaluate(tw.ElectrodeSet([site], {"rf": source}), "rf")
+    return tw.evaluate(
+        tw.ElectrodeSet([site], {"rf": source}, distance=abs(site.position[2]) or 1), "rf"
+    )
 
 
 @pytest.mark.parametrize("marking", ["NaN", "constant", "mask", "no field"])
@@ -82,7 +84,7 @@ def test_the_field_beside_a_sphere():
 def test_a_shielded_electrode_makes_no_metal_of_free_space():
     main, shielded = cube(16, 0.6), cube(16, 0.6)
     main["V"], shielded["V"] = paul(main.points), np.maximum(shielded.points[:, 2] - 0.3, 0)
-    design = tw.evaluate(tw.ElectrodeSet([CENTRE], {"rf": main, "dc": shielded}), "rf")
+    design = tw.evaluate(tw.ElectrodeSet([CENTRE], {"rf": main, "dc": shielded}, distance=1), "rf")
     assert_allclose(design.kappa, 2 * 2 ** (1 / 3) / 2.88)
     assert_allclose(design.layout.electrodes["dc"].gradient((0, 0, 0)), 0)
 

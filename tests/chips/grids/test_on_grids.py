@@ -40,7 +40,9 @@ def sampled(name, half, form="%.17g", centre=NULL):
 
 
 def point_of(electrodes, sites=SITES, **options):
-    design = tw.evaluate(tw.ElectrodeSet(sites, electrodes), "rf")
+    design = tw.evaluate(
+        tw.ElectrodeSet(sites, electrodes, distance=abs(sites[0].position[2]) or 1), "rf"
+    )
     return tw.OperatingPoint(design, *DRIVE, images=False, **options)
 
 

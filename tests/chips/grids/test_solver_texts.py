@@ -213,3 +213,8 @@ def test_a_bad_row_is_named_by_its_line_in_the_file(check, name, damage, line):
     lines[line - 1] = damage if name == "a.fld" else damage.replace(" ", ",")
     with pytest.raises(ValueError, match=rf"line {line}\b"):
         check("\n".join(lines) + "\n", name)
+
+
+def test_grids_that_follow_one_another_are_called_that(check):
+    with pytest.raises(ValueError, match=r"repeats 3 times.*split it"):
+        check(rows(VOLTS) + rows(2 * VOLTS) + rows(3 * VOLTS), file_unit=1e-6)

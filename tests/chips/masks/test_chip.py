@@ -104,7 +104,7 @@ def test_bad_ground():
         tw.evaluate(tw.Lattice.preset("square"), box(0, 0, 0.5, 0.5), ground=box(1, 0, 1.2, 1))
     with pytest.raises(ValueError, match="ground must be shapely polygons"):
         tw.evaluate(SITE, RING, ground="ground")
-    solid = tw.ElectrodeSet(SITE.sites, {"a": tw.evaluate(SITE, RING).field})
+    solid = tw.ElectrodeSet(SITE.sites, {"a": tw.evaluate(SITE, RING).field}, distance=1)
     with pytest.raises(ValueError, match="only if all electrodes are polygons"):
         tw.evaluate(solid, "a", ground=box(5, 5, 6, 6))
 

@@ -53,7 +53,9 @@ DESIGNS = {
     "polygons": lambda: tw.evaluate(
         tw.ElectrodeSet([SITE], {"dot": disc(0.7), "ring": disc(3.4) - disc(0.7)}), ["ring"]
     ),
-    "grid": lambda: tw.optimize(tw.ElectrodeSet([tw.Site((0, 0, 0))], {"caps": paul_grid()})),
+    "grid": lambda: tw.optimize(
+        tw.ElectrodeSet([tw.Site((0, 0, 0))], {"caps": paul_grid()}, distance=1)
+    ),
 }
 
 
@@ -165,7 +167,7 @@ def test_a_loaded_design_can_be_solved_further(tmp_path):
 
 
 def test_a_field_written_in_python_is_refused(tmp_path):
-    layout = tw.ElectrodeSet([SITE], {"ring": tw.isolated_ring().field})
+    layout = tw.ElectrodeSet([SITE], {"ring": tw.isolated_ring().field}, distance=1)
     with pytest.raises(ValueError, match=r"'ring' is a field written in Python"):
         tw.save(tw.evaluate(layout, ["ring"]), tmp_path / "a.trap")
     assert not list(tmp_path.iterdir())

@@ -105,7 +105,7 @@ def grid(weights, centre=(0, 0, 0)):
 
 def on_grids():
     grids = {"rf": grid([-1e-4, -1e-4, 2e-4]), "caps": grid([2e-5, -1e-5, -1e-5])}
-    design = tw.evaluate(tw.ElectrodeSet([tw.Site((0, 0, 0))], grids, unit=1e-6), "rf")
+    design = tw.evaluate(tw.ElectrodeSet([tw.Site((0, 0, 0))], grids, unit=1e-6, distance=1), "rf")
     static = [("caps", 0.5), (grid([0, 1e-5, -1e-5]), 0.2)]
     return tw.OperatingPoint(design, *DRIVE, static=static, images=False)
 

@@ -80,9 +80,11 @@ def test_it_is_the_same_on_an_executor_and_from_its_file(tmp_path):
     assert tw.trap_depth(first.design)[0].eta == pytest.approx(1e-4, rel=0.02)
 
 
-def test_a_low_barrier_that_was_not_limited_is_told():
-    found = tw.search(maximize="exchange", height=[0.6, 0.7], ion="9Be+", unit=100e-6, **SQUARE)
-    assert found.parameters["height"] == 0.7 and "Set a limit on barrier_ev" in repr(found)
+def test_a_winner_can_be_loaded_unless_the_user_says_otherwise():
+    lab = {"maximize": "exchange", "height": [0.3, 0.4], "ion": "9Be+", "unit": 100e-6} | SQUARE
+    found = tw.search(**lab)
+    assert found.parameters["height"] == 0.3 and found.point.usable_depth[0] > 0.01
+    assert tw.search(**lab, at_least={"depth_ev": 1e-3}).parameters["height"] == 0.4
 
 
 @pytest.mark.parametrize(

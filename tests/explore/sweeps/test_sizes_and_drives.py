@@ -100,7 +100,6 @@ def as_fresh(table, call):
         ("drives", SQUARE | BERYLLIUM | {"voltage": 50, "frequency": 60e6}),
         ("drives", SQUARE | {"ion": "40Ca+", "unit": 60e-6, "voltage": 100, "frequency": 50e6}),
         ("drives", SQUARE | {"ion": "9Be+", "ion_height": 30e-6, "q": 0.2}),
-        ("drives", SQUARE | BERYLLIUM | {"bias": True}),
         ("array", LONE | {"ion": "9Be+"}),
         ("array", LONE | {"ion": "9Be+", "unit": 1e-6}),
         ("function", function_of(None) | {"ion": "25Mg+", "unit": 100e-6}),
@@ -124,6 +123,7 @@ def test_an_old_file_resumes_once_the_call_says_what_it_left_out(tmp_path, name,
         ("drives", SQUARE | BERYLLIUM | {"voltage": 90, "frequency": 60e6}),
         ("drives", SQUARE | {"ion": "25Mg+", "ion_height": 30e-6, "q": 0.2}),
         ("drives", SQUARE | BERYLLIUM | {"bias": 1}),
+        ("drives", SQUARE | BERYLLIUM | {"bias": True}),  # its bias may have been too weak
         ("array", LONE | {"ion": "25Mg+"}),
         ("array", LONE | {"ion": "9Be+", "unit": 2e-6}),
         ("function", function_of(40e-6) | {"ion": "25Mg+"}),
@@ -141,13 +141,14 @@ def test_an_old_file_never_answers_for_another_size_ion_or_drive(tmp_path, name,
     [
         {"lattice": "square", "ion_height": 30e-6, "max_voltage": 120},
         {"lattice": "square", "unit": 60e-6, "bias": True},
-        {"lattice": "honeycomb", "unit": 60e-6, "voltage": 100, "frequency": 70e6},
+        {"lattice": "honeycomb", "unit": 60e-6, "voltage": 100, "frequency": 150e6},
         {"layout": function_of(60e-6)["layout"]},
     ],
     ids=["height held", "bias chosen", "typed", "own size"],
 )
 def test_a_winner_carries_its_size_and_drive_and_gives_exactly_its_row(tmp_path, held):
-    found = tw.search(maximize="exchange", height=[0.37, 0.47], ion="25Mg+", **held, **QUICK)
+    shallow = {"depth_ev": 1e-4, "barrier_ev": 1e-5}
+    found = tw.search(None, "exchange", shallow, height=[0.31, 0.37], ion="25Mg+", **held, **QUICK)
     height = found.parameters["height"]
     rows = found.table[found.table.height == height]
     assert found.design.layout.unit == pytest.approx(

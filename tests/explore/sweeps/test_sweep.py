@@ -196,8 +196,8 @@ def test_every_part_of_a_layout_is_in_its_fingerprint():
             tw.FiniteArray([site], disc(4)),
             tw.FiniteArray([site], disc(4), reserved=disc(0.1)),
             tw.ElectrodeSet([site], {"a": disc(3)}),
-            tw.ElectrodeSet([site], {"a": ring}),
-            tw.ElectrodeSet([site], {"a": wider}),
+            tw.ElectrodeSet([site], {"a": ring}, distance=1),
+            tw.ElectrodeSet([site], {"a": wider}, distance=1),
         ]
 
     marks = list(map(fingerprint, layouts()))

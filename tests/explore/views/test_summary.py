@@ -18,7 +18,9 @@ def test_an_unstable_trap_shows_no_frequencies():
 def test_a_depth_at_the_edge_of_a_grid_is_a_lower_limit():
     grid = pv.ImageData(dimensions=(9, 9, 9), spacing=(0.1,) * 3, origin=(-0.4,) * 3)
     grid["potential"] = grid.points**2 @ [-1, -1, 2]
-    design = tw.optimize(tw.ElectrodeSet([tw.Site((0, 0, 0))], {"caps": grid}, unit=100e-6))
+    design = tw.optimize(
+        tw.ElectrodeSet([tw.Site((0, 0, 0))], {"caps": grid}, unit=100e-6, distance=1)
+    )
     assert "≥" in tw.OperatingPoint(design, "9Be+", 1, 200e6)._repr_html_()
     assert (
         "≥" not in tw.OperatingPoint(tw.isolated_ring(unit=100e-6), "9Be+", 50, 200e6)._repr_html_()

@@ -55,7 +55,8 @@ def test_the_drive_has_one_choice_which_greys_what_it_does_not_need(opened):
 
     assert choose("chosen with a bias") == [*labels[2:]] and explorer.auto_bias
     biased = tw.choose_drive(explorer.design, "9Be+", bias=True)
-    assert explorer.point.settings == biased.settings and explorer.bias == biased.bias != 0
+    assert explorer.point.settings == biased.settings | {"noise": 1e-12}
+    assert explorer.bias == biased.bias != 0
     assert choose("typed") == [*labels[:2]] and explorer.point.settings == biased.settings
     explorer.height = 0.45
     explorer.wait()
@@ -180,7 +181,7 @@ def test_no_red_judgement_where_a_grid_is_too_small_to_tell(opened, drive):
     corner = ring.nulls[0] - 5 * step
     grid = pv.ImageData(dimensions=[11] * 3, spacing=[step] * 3, origin=corner)
     grid["V"] = ring.field.potential(np.asarray(grid.points))
-    design = tw.evaluate(tw.ElectrodeSet(ring.layout.sites, {"rf": grid}), "rf")
+    design = tw.evaluate(tw.ElectrodeSet(ring.layout.sites, {"rf": grid}, distance=1), "rf")
     view = opened(tw.view, design, unit=1e-4, **drive)
     assert not view.point.holds[0] and not is_red(view)
     assert "too small to tell" in text_of(view) and "No drive" not in text_of(view)

@@ -142,7 +142,7 @@ def test_view_takes_a_design_without_a_null_and_one_without_a_plane(opened):
 
     grid = pv.ImageData(dimensions=(9, 9, 9), spacing=(0.1,) * 3, origin=(-0.4,) * 3)
     grid["potential"] = 0.3 + grid.points**2 @ [-0.5, -0.5, 1]
-    paul = tw.optimize(tw.ElectrodeSet([tw.Site((0, 0, 0))], {"<caps>": grid}))
+    paul = tw.optimize(tw.ElectrodeSet([tw.Site((0, 0, 0))], {"<caps>": grid}, distance=1))
     widget = opened(tw.view, paul, unit=1e-4, slice=True, isosurface=True)
     assert "tw-error" not in html_of(widget) and widget.scene["isosurface"].n_points
     assert "&lt;caps&gt;" in paul._repr_mimebundle_()["text/html"]

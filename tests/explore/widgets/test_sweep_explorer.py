@@ -181,7 +181,9 @@ def test_a_layout_in_micrometres_keeps_its_size_when_it_gets_an_ion(opened):
 def test_a_sweep_from_sites_without_a_height_says_why_not(opened):
     grid = pv.ImageData(dimensions=(9, 9, 9), spacing=(0.1,) * 3, origin=(-0.4,) * 3)
     grid["potential"] = 0.3 + grid.points**2 @ [-0.5, -0.5, 1]
-    arrays = opened(tw.ArrayExplorer, tw.ElectrodeSet([tw.Site((0, 0, 0))], {"caps": grid}))
+    arrays = opened(
+        tw.ArrayExplorer, tw.ElectrodeSet([tw.Site((0, 0, 0))], {"caps": grid}, distance=1)
+    )
     click(arrays, "Sweep from here")
     assert "these sites have none" in text_of(arrays)
 
@@ -397,7 +399,7 @@ def test_a_search_that_is_stopped_keeps_its_best_so_far():
 
 
 def test_another_ion_is_known_at_once_and_rightly(opened):
-    lab = {"lattice": "square", "height": [0.3, 0.5], "unit": 40e-6, "bias": 0.5}
+    lab = {"lattice": "square", "height": [0.3, 0.5], "unit": 40e-6, "bias": 0.5, "noise": 2e-12}
     sweeper = opened(tw.SweepExplorer, ion="9Be+", **lab)
     control(sweeper, "ion").value = "171Yb+"
     expected = tw.sweep(ion="171Yb+", **lab, depth=True, progress=False)

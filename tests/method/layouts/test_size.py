@@ -177,10 +177,10 @@ def test_a_file_that_states_its_unit_is_converted_to_the_layouts(tmp_path):
     header = "% Nodes: 343\n% Length unit: um\n% x y z V (V)"
     np.savetxt(path := tmp_path / "rf.txt", rows, header=header, comments="")
     sites = [tw.Site((0, 0, 0))]
-    layout = tw.ElectrodeSet(sites, {"rf": path}, unit=10e-6)
+    layout = tw.ElectrodeSet(sites, {"rf": path}, unit=10e-6, distance=1)
     assert_allclose(layout.given["rf"].hessian((0, 0, 0)), np.diag([-0.2, -0.2, 0.4]), atol=1e-9)
     with pytest.raises(ValueError, match="metres per layout unit"):
-        tw.ElectrodeSet(sites, {"rf": path})
+        tw.ElectrodeSet(sites, {"rf": path}, distance=1)
 
 
 @pytest.mark.parametrize(

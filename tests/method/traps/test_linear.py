@@ -55,7 +55,9 @@ def test_a_grid_gives_the_depth_of_its_polygons(noise, x):
     grid = pv.ImageData(dimensions=(27,) * 3, spacing=(0.08,) * 3, origin=(-1.04, -1.04, 0.46))
     scatter = noise * np.random.default_rng(1).normal(size=grid.n_points)
     grid["potential"] = exact.field.potential(np.asarray(grid.points)) + scatter
-    design = tw.evaluate(tw.ElectrodeSet(exact.layout.sites, {"rf": grid}), "rf")
+    design = tw.evaluate(
+        tw.ElectrodeSet(exact.layout.sites, {"rf": grid}, distance=exact.layout.sizes[0]), "rf"
+    )
     assert_allclose(design.nulls, exact.nulls, atol=1e-4)
     assert_allclose(tw.trap_depth(design)[0].eta, tw.trap_depth(exact)[0].eta, rtol=2e-3)
     assert not tw.find_spurious(design, minima=True)

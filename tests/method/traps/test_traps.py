@@ -9,6 +9,7 @@ import pytest
 import shapely
 from numpy.testing import assert_allclose
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 import trapwidgets as tw
 from trapwidgets.method.curvature import softness
@@ -267,3 +268,33 @@ def test_a_faint_null_is_found_far_down_an_exponential_tail():
 def test_all_three_nulls_close_around_a_round_one_are_found(height):
     """Each of the kagome cell's two triangles has one in its middle, and three around that."""
     assert len(tw.find_spurious(tw.optimize(preset("kagome", height)))) == 2 * (1 + 3)
+
+
+@pytest.mark.parametrize("height", [2.5, 3])
+@pytest.mark.slow
+def test_a_high_lattice_has_the_nulls_of_its_polygons(height):
+    assert len(tw.find_spurious(tw.optimize(tw.Lattice.preset("triangular", height)))) == 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
+def test_moving_turning_and_reordering_a_lattice_changes_nothing(seed):
+    random = np.random.default_rng(seed)
+    name = ["kagome", "honeycomb"][seed % 2]
+    lattice = tw.Lattice.preset(name, random.uniform(0.4, 0.55), tilt=random.uniform(5, 25))
+    count = len(lattice.sites)
+    turn = Rotation.from_euler("z", random.uniform(0, 360), degrees=True).as_matrix()
+    order = random.permutation(count)
+    steps = np.pad(random.integers(-9, 10, (count, 2)) @ lattice.cell, ((0, 0), (0, 1)))
+    sites = [
+        tw.Site(turn @ (site.position + step), turn @ site.curvature @ turn.T)
+        for site, step in zip(lattice.sites, steps, strict=True)
+    ]
+    changed = tw.Lattice(lattice.cell @ turn[:2, :2].T, [sites[index] for index in order])
+
+    def figures(layout):
+        point = tw.OperatingPoint(tw.optimize(layout, 120), "9Be+", 100, 178e6, 85e-6)
+        exchange = tw.Crystal(point).exchange.max(axis=(1, 2, 3))
+        return np.array([point.depth, point.usable_depth, point.barrier, exchange])
+
+    assert_allclose(figures(changed), figures(lattice)[:, order], rtol=5e-3)

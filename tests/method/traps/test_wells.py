@@ -17,7 +17,9 @@ class DoubleWell(Energy):
 
     def __init__(self):
         ring = tw.isolated_ring().field
-        layout = tw.ElectrodeSet([tw.Site((1, 0, 3))], {"a": ring}, bounds=[[-2, -1, 2], [2, 1, 4]])
+        layout = tw.ElectrodeSet(
+            [tw.Site((1, 0, 3))], {"a": ring}, bounds=[[-2, -1, 2], [2, 1, 4]], distance=3
+        )
         self.grid = SearchGrid(layout, ring)
 
     def levels(self, points):

@@ -64,7 +64,10 @@ class _Reader:
         self._closer = Closer(request, self._metres / request.unit)
         entities = [entity for block in document.blocks for entity in block]
         drawn = [entity for entity in entities if entity.dxftype() not in ANNOTATIONS]
-        self._layer = _chosen(request.layer, set(map(_layer_of, drawn)), "nothing")
+        present = set(map(_layer_of, drawn))
+        if request.may_be_empty and not _known_as(request.layer, present):
+            present.add(request.layer)
+        self._layer = _chosen(request.layer, present, "nothing")
         self._with_shapes = {_layer_of(e).lower() for e in drawn if e.dxftype() != "INSERT"}
         frozen = (layer.dxf.name for layer in document.layers if layer.is_frozen())
         self._frozen = {decode_dxf_unicode(name).lower() for name in frozen} - {self._layer}
@@ -201,7 +204,14 @@ def _own_layer(entity: Any, inherited: str) -> str:
 
 
 def _chosen(layer: Any, present: set[str], lack: str) -> str:
-    """The layer's name in the file, in lower case."""
+    if name := _known_as(layer, present):
+        return name
+    listed = ", ".join(map(repr, sorted(present))) or "none"
+    raise ValueError(f"it has {lack} on layer {layer!r}. Its layers: {listed}")
+
+
+def _known_as(layer: Any, present: set[str]) -> str:
+    """The layer's name in the file, in lower case; "" if it has none."""
     names = [str(layer).lower()]
     if isinstance(layer, tuple) and len(layer) == 2:
         names.append(f"l{layer[0]}d{layer[1]}")
@@ -211,11 +221,7 @@ def _chosen(layer: Any, present: set[str], lack: str) -> str:
     # Converted from GDSII, layer 1 is called L1D0.
     names += [f"l{name}d0" for name in names]
     lowered = {name.lower() for name in present}
-    for name in names:
-        if name in lowered:
-            return name
-    listed = ", ".join(map(repr, sorted(present))) or "none"
-    raise ValueError(f"it has {lack} on layer {layer!r}. Its layers: {listed}")
+    return next((name for name in names if name in lowered), "")
 
 
 def _repeats(insert: Any) -> tuple[int, int]:

@@ -1,6 +1,6 @@
 """Electrodes from the mask of an existing chip."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -20,6 +20,7 @@ from trapwidgets.chips.formats import format_of
 from trapwidgets.chips.grids.packed import unpacked
 from trapwidgets.geometry import checked_area, joined, polygons_in
 
+NOT_RF = "not rf"
 MAX_BYTES = 200_000_000
 _READERS = {"gds": read_gds, "oasis": read_oasis, "dxf": read_dxf}
 _MAX_SCALE = 1e50  # within which areas neither overflow nor vanish
@@ -49,7 +50,8 @@ def read_electrodes(
         path: ends in .gds, .gds2, .gdsii, .oas, .oasis or .dxf, and then perhaps in .gz.
         unit: metres per layout unit, as in `layout.unit`. It has no default.
         layer: by default rf, which is 1 or "rf". In GDSII and OASIS a number, (number,
-            datatype) or one of the names that `export` uses; in DXF and OASIS a name.
+            datatype) or one of the names that `export` uses; in DXF and OASIS a name. "not rf"
+            is all other metal of a mask from `export`, as `evaluate` takes it for `ground`.
         file_unit: metres per drawing unit, in place of what the file states. A DXF file
             that states no unit needs it.
         top: the cell or DXF block to read; by default the top cell or model space.
@@ -101,7 +103,7 @@ def read_electrodes(
     )
     with prefixed(f"cannot read {path}"):
         data = _contents(Path(path).expanduser())
-        found = reader(data, request)
+        found = _all_but_rf(reader, data, request) if layer == NOT_RF else reader(data, request)
         scale = found.metres / request.unit
         if not 1 / _MAX_SCALE < scale < _MAX_SCALE:
             raise ValueError(f"its unit of {found.metres:g} m is out of all proportion")
@@ -140,6 +142,19 @@ def read_electrodes(
     for note in found.notes:
         caution(f"{path}: {note}", stacklevel=2)
     return result
+
+
+def _all_but_rf(reader: Callable[[bytes, Request], Layer], data: bytes, request: Request) -> Layer:
+    """The ground and the controls of a mask from `export`, without controls that carry rf."""
+    rf = reader(data, replace(request, layer="rf", named=False))
+    ground, control = (
+        reader(data, replace(request, layer=layer, may_be_empty=True))
+        for layer in ("ground", "control")
+    )
+    on_rf = joined(rf.areas)
+    controls = polygons_in(control.areas)
+    beside = [area for area in controls if not on_rf.contains(area.point_on_surface())]
+    return Layer(ground.areas + beside, rf.metres, control.labels, ground.notes + control.notes)
 
 
 def _contents(file: Path) -> bytes:

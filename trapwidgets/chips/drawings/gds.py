@@ -43,7 +43,7 @@ def _with_whole_elements(data: bytes) -> bytes:
 
     Only a path's width may be left out, so each path here starts with a width of zero.
     """
-    records = []
+    records: list[bytes] = []
     lacking: set[int] = set()
     position = 0
     while position < len(data) and (length := int.from_bytes(data[position : position + 2])) >= 4:

@@ -41,6 +41,8 @@ def unfolded(arguments: dict[str, Any]) -> Answer:
         names = library.layer_names
     except UnicodeError:  # the layers can still be chosen by number
         names = {}
+    if request.may_be_empty and LAYERS[request.layer] not in _numbers(present):
+        return (library.precision, []), [np.empty((0, 2)), np.empty(0, int)]
     chosen = _chosen(request.layer, present, names)
     naming: Tags = set()
     if request.named:

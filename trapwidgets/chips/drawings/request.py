@@ -20,6 +20,7 @@ class Request:
     skip_stray: bool
     named: bool
     label_layer: Any
+    may_be_empty: bool = False
 
 
 class Label(NamedTuple):

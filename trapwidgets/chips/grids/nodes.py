@@ -16,6 +16,7 @@ _OF_A_STEP = 0.02  # how far a point may be from its node
 _NEAR = 4  # nodes to each side, and the order of the differences among them
 _UNLIKE = 10  # times its neighbours' differences, from which a node's show damage
 CUT_NUMBER = "it is cut short: its last number is short, and no line break follows"
+SPLIT_IT = "If several electrodes follow one another, split it into a file for each."
 _NO_GRID = (
     "its points do not form a grid along x, y and z. "
     "Export the potential from your solver on a regular grid."
@@ -53,18 +54,21 @@ def grid_of(nodes: Nodes) -> tuple[list[Array], Array]:
     places = [unique.inverse_indices for unique in uniques]
     planes = _planes(distinct, len(points))
     shape = tuple(int(plane.max()) + 1 for plane in planes)
-    if math.prod(shape) != len(points):
+    repeats, surplus = divmod(len(points), math.prod(shape))
+    if surplus:
         raise ValueError(_NO_GRID)
+    indices = [plane[place] for plane, place in zip(planes, places, strict=True)]
+    order = np.full(shape, -1)
+    order[*indices] = np.arange(len(points))
+    if order.min() < 0:
+        raise ValueError(_NO_GRID)
+    if repeats > 1:
+        raise ValueError(f"its grid of {shape} points repeats {repeats} times. {SPLIT_IT}")
     if min(shape) < MIN_NODES:
         raise ValueError(
             f"it is too coarse for curvatures: it has {shape} points, "
             f"and needs at least {MIN_NODES} along each axis"
         )
-    order = np.full(shape, -1)
-    indices = [plane[place] for plane, place in zip(planes, places, strict=True)]
-    order[*indices] = np.arange(len(points))
-    if order.min() < 0:
-        raise ValueError(_NO_GRID)
     axes = list(map(_axis, distinct, planes))
     return [_evened(axis) if nodes.printed else axis for axis in axes], order
 

@@ -15,6 +15,7 @@ makes use of that, and is seven times quicker than its general one on thirty sit
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -27,6 +28,7 @@ from trapwidgets.method.solve.program import Program
 
 _DEMANDS_GIVE = 1e-11
 _LIMITS_GIVE = 1e-2
+_KKT_SOLVERS = "sparse_multistage", "sparse_ldlt"  # a PIQP without BLASFEO has only the second
 _SETTLED = 1e-7  # what the rows and C may be missed by
 
 
@@ -99,14 +101,16 @@ def best_move(program: Program, limits: Limits, stiffness: Array) -> Move:
     lowest = np.zeros(len(floor))
     lowest[count : count + program.equalities] = -np.inf
 
-    solver = piqp.SparseSolver()
-    solver.settings.kkt_solver = piqp.KKTSolver.sparse_multistage
-    solver.settings.eps_abs = _SETTLED
-    solver.settings.eps_duality_gap_abs = _SETTLED
-    solver.setup(
-        P=sparse.csc_matrix(gram), c=-floor, A=sparse.csc_matrix(demand), b=np.ones(1), x_l=lowest
-    )
-    if solver.solve() != piqp.PIQP_SOLVED:
+    problem = {"P": sparse.csc_matrix(gram), "c": -floor, "A": sparse.csc_matrix(demand)}
+    for name in filter(partial(hasattr, piqp.KKTSolver), _KKT_SOLVERS):
+        solver = piqp.SparseSolver()
+        solver.settings.kkt_solver = getattr(piqp.KKTSolver, name)
+        solver.settings.eps_abs = _SETTLED
+        solver.settings.eps_duality_gap_abs = _SETTLED
+        solver.setup(**problem, b=np.ones(1), x_l=lowest)
+        if solver.solve() == piqp.PIQP_SOLVED:
+            break
+    else:
         return Move(np.zeros(len(unit)), 0, np.zeros(len(dense)), yielded=np.inf)
 
     of_limits, of_demands = np.split(solver.result.x, [count])

@@ -9,10 +9,11 @@ import numpy as np
 
 from trapwidgets.atomic import PathLike
 from trapwidgets.explore.files.journal import Journal, Rows, point_key
+from trapwidgets.explore.recipes.recipe import STEPS, Recipe
 from trapwidgets.explore.recipes.steps import Memory
 from trapwidgets.explore.sweeps.laboratory import is_fixed
 from trapwidgets.explore.sweeps.running import Runner
-from trapwidgets.explore.sweeps.task import Point, Task
+from trapwidgets.explore.sweeps.task import REVISION, Point, Task
 from trapwidgets.progress import tick
 
 _SPOT_CHECKS = 3  # points that are computed again, of a file that does not record its layouts
@@ -63,8 +64,11 @@ def _resumed(task: Task, points: list[Point], journal: Journal) -> dict[int, Row
             if index in results or not task.answered_by(point, rows):
                 continue
             try:
-                mark = task.mark(spelling, task.recipe_at(point, memory))
+                recipe = task.recipe_at(point, memory)
+                mark = task.mark(spelling, recipe)
             except Exception:  # computing the point again records why
+                continue
+            if _may_be_wrong(recipe, rows):
                 continue
             if rows[0].get("layout") == mark:
                 results[index] = rows
@@ -76,6 +80,20 @@ def _resumed(task: Task, points: list[Point], journal: Journal) -> dict[int, Row
             journal.add(points[index], rows)
         results |= unmarked
     return results
+
+
+def _may_be_wrong(recipe: Recipe, rows: Rows) -> bool:
+    """Whether the rows are of an earlier `REVISION`, and among those whose figures have changed."""
+    if rows[0].get("revision") == REVISION:
+        return False
+    layout = recipe.layout
+    if layout.cell is not None and rows[0].keys() & {"depth", "spurious", "holds"}:
+        in_cells = np.abs(layout.positions[:, :2] @ np.linalg.inv(layout.cell))
+        if in_cells.max() > 2 or layout.sizes.min() > np.linalg.norm(layout.cell, axis=1).min():
+            return True
+    is_reshaped = any(map(recipe.is_on, STEPS))
+    is_steep = any(row.get("q", 0) > 0.5 for row in rows)
+    return "holds" in rows[0] and bool(layout.cover or recipe.bias or is_reshaped or is_steep)
 
 
 def _spellings(task: Task, point: Point) -> Iterator[Point]:

@@ -26,6 +26,7 @@ from trapwidgets.process import one_blas_thread
 
 SOLVER_OPTIONS = ("resolution", "patches", "signs")  # never go to a layout function
 SIZES = ("unit", "ion_height")
+REVISION = 1  # of the physics behind the rows; see `resuming`
 # A search's own key in a point that it does not count among those tried. It may name a fault.
 ASIDE = "aside of the search"
 
@@ -168,7 +169,7 @@ class Task:
                 faulty = FAULTS[fault].of(planned)
                 design = faulty.design
             rows = [
-                {"site": site, "kappa": kappa, "layout": mark}
+                {"site": site, "kappa": kappa, "layout": mark, "revision": REVISION}
                 for site, kappa in enumerate(design.kappa.tolist())
             ]
             if self.spurious:

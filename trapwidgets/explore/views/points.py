@@ -65,7 +65,7 @@ def figures_table(point: OperatingPoint) -> str:
         adiabatic = quantity(point.depth[is_nonadiabatic(point)].min(), "eV")
         sentences.append(
             "The table has the usable depth, which allows for the rf's heating and is good to a "
-            f"factor of 2.5; without the heating it would be {adiabatic}."
+            f"factor of about 2; without the heating it would be {adiabatic}."
         )
     return table(_HEADER, rows) + paragraphs(filter(None, sentences))
 

@@ -14,7 +14,7 @@ from trapwidgets.method.curvature import Kind, kind_of
 from trapwidgets.method.design import Design, GivenMetal, Workings, strengths
 from trapwidgets.method.fields.base import Field
 from trapwidgets.method.fields.uncertainty import check_rf
-from trapwidgets.method.gaps import WIDEST_GAP, Gaps
+from trapwidgets.method.gaps import HAIRLINE, WIDEST_GAP, Gaps
 from trapwidgets.method.layouts.base import Layout, checked_layout
 from trapwidgets.method.layouts.site import Site
 from trapwidgets.method.solve.kinds import basis_for
@@ -25,7 +25,6 @@ from trapwidgets.wording import direction_text, point_text
 
 MAX_VERTICES = 2_000_000
 MAX_AMPLITUDE = 10  # times the drive's
-_HAIRLINE = 1e-4  # heights by which rounded outlines may overlap
 _GUESSES = (1, 1.5, 0.7)  # times the sites' heights, from which to look for the drawn rf's nulls
 _MAX_SEARCHED = 40  # sites; among more, the search for a lost site's nearest trap takes too long
 _FOLDED = 1.5  # layers of metal in a lattice's cell, from which the electrodes were a tiling
@@ -61,7 +60,8 @@ def evaluate(layout: Layout, electrodes: Any, *, ground: Any = None) -> Design:
         design = _of_polygons(layout, electrodes, ground)
     else:
         design = _of_amplitudes(layout, amplitudes, ground)
-    return replace(design, notes=(*design.notes, *_bare_notes(design)))
+    # Metal that was left out is the likely cause of all other notes, so it comes first.
+    return replace(design, notes=(*_bare_notes(design), *design.notes))
 
 
 def _amplitudes(layout: Layout, electrodes: Any) -> dict[str, float] | None:
@@ -144,7 +144,7 @@ def _gaps(layout: Layout, rf: Geometry, ground: Any, unshared: Field) -> Gaps:
             f"{'ground' if other.is_empty else 'the rf'} is empty: it must have an area"
         )
     height = _null_height(layout, unshared)
-    overlap = polygonal(rf & other).buffer(-_HAIRLINE * height)
+    overlap = polygonal(rf & other).buffer(-HAIRLINE * height)
     if not overlap.is_empty:
         place = point_text(shapely.get_coordinates(overlap.point_on_surface())[0])
         raise ValueError(f"the rf electrodes and ground overlap, for example at {place}")
@@ -173,7 +173,8 @@ def _bare_notes(design: Design) -> Iterator[str]:
         yield (
             f"The bare area at {point_text(place)} is wider than {WIDEST_GAP * gaps.height:.3g}, "
             "half the null's height. It is too wide for a gap, and counts as ground; so does any "
-            "other like it. If metal lies there, add it to `ground`."
+            "other like it. If metal lies there, add it to `ground`, which must hold the control "
+            "electrodes too. Of a mask, read_electrodes gives all that as the layer 'not rf'."
         )
 
 

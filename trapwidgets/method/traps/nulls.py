@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trapwidgets.cells import shortest
+from trapwidgets.cells import in_space, nearest_distance, shortest
 from trapwidgets.checks import Array
 from trapwidgets.errors import NoPolygons
 from trapwidgets.method.curvature import (
@@ -36,6 +36,7 @@ _TWINS = (0.4, 1.2)  # spacings along a null's two softer axes, where others can
 _SAME = 1e-3  # spacings within which two nulls are one
 _ROUNDS = 3  # each looks beside the nulls that the last one found
 _SOFT = 0.1  # softer nulls come in close pairs, which a slight change of the field undoes
+_ANYWHERE = np.array([[0.21, 0.37], [0.43, 0.11], [0.3, 0.58]])  # in a cell, on no line of symmetry
 _GRAIN_MARGIN = 20  # times its estimate; on 1,300 lattices, the polygons differed by up to 9 times
 
 
@@ -62,17 +63,34 @@ def survey(design: Design) -> Survey:
         return found
     grid = found.grid
     fragile = _fragile_nulls(design, found)
-    if not len(fragile):
+    is_drowned = _is_drowned(design)
+    if not (len(fragile) or is_drowned):
         return found
     try:
         metal, _caveat = design.workings.metal.exact()
     except NoPolygons:
         return found
     of_polygons = design.layout.field_of(metal)
+    if is_drowned:
+        return _searched(design, of_polygons)
     spacing = grid.spacing(fragile)
     moved = converge(of_polygons.expansion, fragile, spacing, grid.limits, reach=1)
     lasting = distinct(moved, _SAME * spacing, grid.cell, design.nulls[has_null(design)])
     return found if len(lasting) == len(fragile) else _searched(design, of_polygons)
+
+
+def _is_drowned(design: Design) -> bool:
+    """Whether the patches' grain outweighs the field between the sites, and so may hide nulls.
+
+    That happens on high lattices whose traps come from shorter waves than the grain does.
+    """
+    layout = design.layout
+    if layout.cell is None or layout.sizes.min() < nearest_distance(layout.positions, layout.cell):
+        return False
+    points = layout.positions[0] + in_space(_ANYWHERE @ layout.cell)
+    gradients = design.field.gradient(points)
+    sizes = norms(gradients)
+    return bool((design.workings.basis.grain(points, gradients / sizes[:, None]) > sizes).any())
 
 
 def _fragile_nulls(design: Design, found: Survey) -> Array:

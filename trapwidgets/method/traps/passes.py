@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import count
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -92,11 +93,18 @@ class _Way(NamedTuple):
 
 
 def lowest_way(
-    graphs: list[Passes], cell: Array | None, well: int, bottom: float, is_goal: Goal
+    graphs: list[Passes],
+    cell: Array | None,
+    bottoms: Array,
+    well: int,
+    bottom: float,
+    is_goal: Goal,
 ) -> Pass | None:
     """The highest pass on the lowest way from a well to a goal, placed along that way.
 
-    Its `ends` are those of the whole way.
+    `bottoms` (W, 3) has the wells' places, and `bottom` this one's level. The pass's `ends` are
+    those of the whole way.
+
     This is Dijkstra's algorithm, with the highest level along a way in place of its length.
     """
     vectors = np.zeros((2, 3)) if cell is None else in_space(cell)
@@ -110,13 +118,18 @@ def lowest_way(
         steps = np.rint(shifts[:, :2] @ to_cells).astype(int)
         return list(zip(links, steps.tolist(), strict=True))
 
+    homes = np.rint((bottoms - bottoms[well])[:, :2] @ to_cells).tolist()  # the wells' own cells
+
+    def is_far(well: int, cells: Cells | None) -> bool:
+        return cells is not None and max(map(abs, map(add, cells, homes[well]))) > _MAX_CELLS
+
     numbers = count()
     queue = [_Way(bottom, next(numbers), well, (0, 0))]
     seen = set()
     while queue:
         way = heapq.heappop(queue)
         cells = way.cells
-        if (way.well, cells) in seen or max(map(abs, cells or [0])) > _MAX_CELLS:
+        if (way.well, cells) in seen or is_far(way.well, cells):
             continue
         seen.add((way.well, cells))
         if way.highest and is_goal(way.well, None if cells is None else cells @ vectors):

@@ -122,7 +122,8 @@ class Wells:
         """The highest pass on the lowest way to a goal, among those known and these `exits`."""
         graphs = [self._passes] if exits is None else [self._passes, exits]
         with self._lock:
-            return lowest_way(graphs, self._grid.cell, well, self.levels[well], is_goal)
+            level = self.levels[well]
+            return lowest_way(graphs, self._grid.cell, self.bottoms, well, level, is_goal)
 
     def pool(self, wells: Iterable[int], ceiling: float) -> set[int]:
         """Those that an ion from these wells can reach below `ceiling`, over the known passes."""
