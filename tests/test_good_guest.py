@@ -181,7 +181,7 @@ def test_a_rule_is_met_by_a_piqp_without_its_multistage_solver(monkeypatch):
             return piqp.PIQP_UNSOLVED if is_lacking else super().solve()
 
     layout = tw.Lattice.preset("square", 0.2)
-    expected = tw.optimize(layout, min_feature=0.3)
+    expected = tw.optimize(layout, min_feature=0.22)
     monkeypatch.setattr(piqp, "SparseSolver", Plain)
-    design = tw.optimize(layout, min_feature=0.3)
+    design = tw.optimize(layout, min_feature=0.22)
     assert design.rule.cost > 0 and design.kappa == pytest.approx(expected.kappa, rel=1e-3)

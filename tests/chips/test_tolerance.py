@@ -98,7 +98,8 @@ def test_a_linear_trap_is_measured_by_its_radial_curvature():
 def test_says_when_a_trap_is_lost(ring):
     result = tw.tolerance(ring, 1.5)
     assert np.isnan(result.over_etched.distance[0])
-    for words in "null lost", "Over-etching leaves no null near site 0", "only a guide":
+    assert result.worst_cases()[1][1:] == ["lost"] * 3
+    for words in "Over-etching leaves no null near site 0", "only a guide":
         assert words in repr(result)
 
 

@@ -115,6 +115,7 @@ def test_it_is_where_a_flood_on_a_fine_grid_first_meets_gerlichs_limit(
     name, megahertz, reach, monkeypatch
 ):
     monkeypatch.setattr("trapwidgets.ions.traps._RESONANCES_FROM", 1)  # that limit comes first here
+    monkeypatch.setattr("trapwidgets.ions.traps._STRONG_RESONANCES_FROM", 1)
     point = driven(name, megahertz)
     field, usable = point.design.field, point.usable_depth[0]
     steps = np.mgrid[-1:1:41j, -1:1:41j, -1:1:41j].transpose(1, 2, 3, 0)
@@ -133,7 +134,8 @@ def test_it_is_where_a_flood_on_a_fine_grid_first_meets_gerlichs_limit(
 
 
 @pytest.mark.slow
-def test_the_way_to_a_hot_place_may_lead_through_a_null_below_the_search():
+def test_the_way_to_a_hot_place_may_lead_through_a_null_below_the_search(monkeypatch):
+    monkeypatch.setattr("trapwidgets.ions.traps._LIMIT_UNDER_A_COVER", 0.65)  # to go that far
     design = tw.optimize(tw.Lattice.preset("honeycomb", 0.676, 0.923, cover=4.278))
     point = at_q(design, 0.2)
     # The upright plane from a site through two spurious nulls, one above the other.
@@ -184,11 +186,12 @@ def test_ions_leave_a_trap_that_was_not_fitted_near_its_usable_depth(q, bias):
     assert lost_below == 0 < lost_above
 
 
+@pytest.mark.slow
 def test_a_linear_trap_is_heated_too(rails):
     calm, hot = (tw.OperatingPoint(rails, "40Ca+", 100, f, 1e-6) for f in (60e6, 28e6))
     assert calm.usable_depth == pytest.approx(calm.depth) and hot.usable_depth < hot.depth / 3
-    energies = hot.usable_depth[0] * np.repeat([1 / 2.5, 2.5], 60)
-    _, positions = hot.trajectory(0, energies, periods=60)
+    energies = hot.usable_depth[0] * np.repeat([1 / 2.5, 2.5], 150)
+    _, positions = hot.trajectory(0, energies, periods=150)
     lost_below, lost_above = np.isnan(positions[-1, :, 0]).reshape(2, -1).sum(axis=1)
     assert lost_below == 0 < lost_above
 

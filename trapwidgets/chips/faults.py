@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trapwidgets.cautions import collecting
 from trapwidgets.chips.influence import as_drawn
 from trapwidgets.chips.rules.loops import in_one_cell, surrounded
 from trapwidgets.errors import NoPolygons
@@ -44,7 +45,8 @@ def stray_faults(field: float) -> dict[str, Fault]:
 
 def etched(design: Design, growth: float) -> Design:
     """With all rf metal grown along its outlines, in layout units."""
-    drawn = as_drawn(design)
+    with collecting():  # that the polygons' κ is not the patches' does not matter here
+        drawn = as_drawn(design)
     cell = drawn.layout.cell
     metal = in_one_cell(surrounded(drawn.workings.metal.sketch(), cell).buffer(growth), cell)
     if metal.is_empty:

@@ -148,7 +148,8 @@ def test_an_old_file_never_answers_for_another_size_ion_or_drive(tmp_path, name,
 )
 def test_a_winner_carries_its_size_and_drive_and_gives_exactly_its_row(tmp_path, held):
     shallow = {"depth_ev": 1e-4, "barrier_ev": 1e-5}
-    found = tw.search(None, "exchange", shallow, height=[0.31, 0.37], ion="25Mg+", **held, **QUICK)
+    goal = {"maximize": "exchange", "at_least": shallow}
+    found = tw.search(**goal, height=[0.31, 0.37], ion="25Mg+", **held, **QUICK)
     height = found.parameters["height"]
     rows = found.table[found.table.height == height]
     assert found.design.layout.unit == pytest.approx(

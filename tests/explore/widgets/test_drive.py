@@ -54,8 +54,8 @@ def test_the_drive_has_one_choice_which_greys_what_it_does_not_need(opened):
         return [label for label in labels if is_greyed(explorer, label)]
 
     assert choose("chosen with a bias") == [*labels[2:]] and explorer.auto_bias
-    biased = tw.choose_drive(explorer.design, "9Be+", bias=True)
-    assert explorer.point.settings == biased.settings | {"noise": 1e-12}
+    biased = tw.choose_drive(explorer.design, "9Be+", bias=True, noise=1e-12)
+    assert explorer.point.settings == biased.settings
     assert explorer.bias == biased.bias != 0
     assert choose("typed") == [*labels[:2]] and explorer.point.settings == biased.settings
     explorer.height = 0.45

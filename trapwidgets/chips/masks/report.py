@@ -76,9 +76,11 @@ class MaskReport:
             return ""
         hertz = ""
         if self.secular is not None:
-            hertz = f", or {quantity(self._spread(self.secular), 'Hz', 2)}"
+            hertz = f", or {quantity(self._spread(self.secular), 'Hz', 1)}"
+        # One digit: a weak trap feels a fraction of a µm² where three gaps meet.
+        share = percent(float(f"{self.detuning:.1g}"))
         return (
-            f"As written, the metal detunes the wells by up to {percent(self.detuning)} of their "
+            f"As written, the metal detunes the wells by roughly {share} of their "
             f"frequencies{hertz}, which control voltages must make up for."
         )
 
