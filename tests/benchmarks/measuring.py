@@ -29,8 +29,8 @@ def keep_to_cores(count):
 
 
 def forget_matrices():
-    """So that a time includes building them. Earlier releases kept none."""
-    if shared := sys.modules.get("trapwidgets.method.solve.shared_rows"):
+    """So that a time includes building them. The release keeps them."""
+    if shared := sys.modules.get("trapwidgets.solve.shared_rows"):
         shared._kept.clear()
 
 

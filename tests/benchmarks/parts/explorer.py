@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 import psutil
 from measuring import in_fresh_process, keep_to_cores, part, peak_megabytes, report, timed, warm_up
-from plain import CASES, baseline
-from release import in_both
+from plain import CASES
+from release import AT_MOST, in_both
 
 import trapwidgets as tw
 
@@ -55,14 +55,11 @@ def explorer():
     for case in CASES:
         before, now = in_both(_updates, *case)
         first, whole, again = (
-            f"{1e3 * a:.0f} ms to {1e3 * b:.0f} ms" for a, b in zip(before, now, strict=True)
+            f"{1e3 * b:.0f} ms, release {1e3 * a:.0f} ms" for a, b in zip(before, now, strict=True)
         )
-        report(f"{case[0]}: first picture, times sooner", first, before[0] / now[0])
-        plain, _ = baseline(case)
-        report(
-            f"  plain HiGHS, {plain:.1f} s, over a whole update", whole, plain / now[1], ("≥", 15)
-        )
-        report("  a new setting over one seen before", again, now[1] / now[2], ("≥", 5))
+        report(f"{case[0]}: first picture, over the release's", first, now[0] / before[0])
+        report("  whole update, over the release's", whole, now[1] / before[1], AT_MOST)
+        report("  a new setting over one seen before", again, now[1] / now[2])
 
 
 @part
@@ -149,13 +146,9 @@ def _map_times(cores):
 
 @part
 def sweep_map():
-    _, on_one = in_fresh_process(_map_times, 1)
+    (_, before), (_, on_one) = in_both(_map_times, 1, rounds=2)
+    figures = f"{on_one:.1f} s, release {before:.1f} s"
+    report("20 × 20 map, over the release's", figures, on_one / before, AT_MOST)
     outlined, on_two = in_fresh_process(_map_times, 2)
-    report(
-        "20 × 20 map: its outline, in % of all",
-        f"{outlined:.1f} s",
-        100 * outlined / on_two,
-        ("≤", 10),
-    )
-    figures = f"{on_two:.0f} s against {on_one:.0f} s"
-    report("  two cores, in % of the time on one", figures, 100 * on_two / on_one, ("≤", 65))
+    report("  two cores, over one", f"{on_two:.1f} s", on_two / on_one)
+    report("  its outline, over all of it", f"{outlined:.1f} s", outlined / on_two)

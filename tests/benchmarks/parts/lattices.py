@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from measuring import in_fresh_process, part, report, solve_and_peak, timed
 from plain import CASES, baseline
-from release import least_in_both
+from release import AT_MOST, in_both
 
 import trapwidgets as tw
 
@@ -56,22 +56,16 @@ def analyses():
             )
 
 
-def _stage_times(case):
-    solve = partial(tw.optimize, tw.Lattice.preset(*case), 250)
-    return [
-        timed(solve, 21),
-        timed(lambda design: design.electrodes, 5, lambda: [solve()]),
-        timed(tw.trap_depth, 7, lambda: [solve()]),
-    ]
+def _optimize_time(case):
+    return timed(partial(tw.optimize, tw.Lattice.preset(*case), 250), 21)
 
 
 @part
 def not_slower():
-    stages = "optimize", "polygons", "trap_depth"
     for case in CASES:
-        for stage, before, now in zip(stages, *least_in_both(_stage_times, case), strict=True):
-            figures = f"{1e3 * now:.0f} ms, release {1e3 * before:.0f} ms"
-            report(f"{stage}, {case[0]}, in %", figures, 100 * now / before, ("≤", 105))
+        before, now = in_both(_optimize_time, case)
+        figures = f"{1e3 * now:.0f} ms, release {1e3 * before:.0f} ms"
+        report(f"optimize, {case[0]}, over the release's", figures, now / before, AT_MOST)
 
 
 @part

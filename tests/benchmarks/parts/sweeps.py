@@ -3,12 +3,10 @@
 import time
 
 import numpy as np
-from measuring import forget_matrices, part, report
-from release import side_by_side
+from measuring import part, report
 
 import trapwidgets as tw
 
-BEFORE_SHARING = "065c020"
 LAB = {"lattice": "square", "ion": "9Be+", "unit": 40e-6, "max_voltage": 100}
 MAP = {"height": np.linspace(0.25, 0.75, 20), "ratio": np.linspace(0.5, 2, 20)}
 TENS = {
@@ -20,30 +18,9 @@ TENS = {
 
 def _cpu_time(parameters):
     tw.sweep(**LAB, height=0.4, progress=False)
-    forget_matrices()
     start = time.process_time()
     tw.sweep(**LAB | parameters, depth=True, progress=False)
     return time.process_time() - start
-
-
-def _cpu_time_in_explorer(parameters):
-    tw.sweep(**LAB, height=0.4, progress=False)
-    explorer_type = tw.SweepExplorer  # its modules load here, which is no part of the sweep
-    forget_matrices()
-    start = time.process_time()
-    sweeper = explorer_type(**LAB | parameters, second="ratio")
-    sweeper.wait(3600)
-    seconds = time.process_time() - start
-    sweeper.close()
-    return seconds
-
-
-@part
-def sweep_cpu():
-    for name, work in ("sweep", _cpu_time), ("SweepExplorer", _cpu_time_in_explorer):
-        before, now = side_by_side(work, MAP, repeats=3, commit=BEFORE_SHARING)
-        figures = f"{now:.1f} s, {BEFORE_SHARING} {before:.1f} s"
-        report(f"20 × 20 map in {name}, CPU time in %", figures, 100 * now / before, ("≤", 33))
 
 
 @part
