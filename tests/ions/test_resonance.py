@@ -101,7 +101,17 @@ def test_a_masks_report_gives_the_detuning_that_it_has_when_read_back(seven, tmp
     chip = tw.evaluate(seven.design.layout, rf, ground=others)
     changes = tw.OperatingPoint(chip, **seven.settings).secular / seven.secular - 1
     assert report.detuning == pytest.approx(np.ptp(changes, axis=0).max(), rel=0.3)
+    assert report.detuning < 0.005
     assert "detunes the wells" in repr(report) and "kHz" in repr(report)
+
+
+def test_a_mask_that_moves_all_frequencies_says_so(tmp_path):
+    array = tw.FiniteArray.piece(tw.Lattice.preset("triangular", 30 / 41), 7, spacing=41, unit=1e-6)
+    design = tw.optimize(array, min_feature=7)
+    # These controls meet opposite the rf's necks, which have no room for notches.
+    report = tw.export(design, tmp_path / "chip.gds", gap=2, controls=tw.subdivide(design, 6))
+    assert min(site.frequency_change.min() for site in report.sites) > 0.05
+    assert "differ from the design's by up to 1" in repr(report)
 
 
 def test_a_plot_of_some_width_is_around_the_sites(seven):

@@ -159,7 +159,7 @@ def _texts(change: Change, has_null: Array) -> list[str]:
     detuning = "–"
     if change.detuning is not None and np.isfinite(change.detuning).any():
         detuning = quantity(round(np.nanmax(change.detuning)), "Hz", 2)
-    return [shift, f"{kappa:+.3g} %", f"{' to '.join(ends)} %", detuning, fate]
+    return [shift, f"{kappa:+.3g} %" if kappa else "0", f"{' to '.join(ends)} %", detuning, fate]
 
 
 def _sites(chosen: Array) -> str:

@@ -1,9 +1,9 @@
 """The gapless electrodes that stand for metal with gaps: each gap is shared along its middle.
 
-A Delaunay triangulation of points on the outlines spans the gaps. The borders run through the
-middles of the triangles' sides that cross from one piece of metal to another. Where three pieces
-meet, they go on to the middle of their triangle. So the shares of all pieces tile the plane.
-Where two pieces touch there is nothing to share, and their outlines get no points.
+A Delaunay triangulation of points on the outlines spans the gaps. A border crosses each side
+that leads from one piece of metal to another, halfway between them. Where three pieces
+meet, their borders go on to one point in their triangle. So the shares of all pieces tile the
+plane. Where two pieces touch there is nothing to share, and their outlines get no points.
 """
 
 from dataclasses import dataclass, fields
@@ -25,6 +25,7 @@ from trapwidgets.geometry import (
     without,
     wrapped,
 )
+from trapwidgets.method.midline import Outlines, halfway
 
 WIDEST_GAP = 0.5  # heights; a wider space is metal that was left out, and counts as ground
 HAIRLINE = 1e-4  # heights by which rounded outlines that touch may miss or overlap
@@ -101,7 +102,7 @@ class Gaps:
 
     @cached_property
     def _mesh(self) -> _Mesh:
-        on_metal, owners = self._outline_points()
+        on_metal, owners = _points_on(self._dense_shores)
         in_the_open = _open_places(on_metal, polygonal(self._pieces), self._widest)
         points = np.vstack([on_metal, in_the_open])
         owners = np.append(owners, np.full(len(in_the_open), _OPEN))
@@ -119,9 +120,33 @@ class Gaps:
             shores[one] -= widened[neighbour]
         return shores
 
-    def _outline_points(self) -> tuple[Array, Array]:
-        """Points (P, 2) on all shores, about a gap apart at most, and their pieces (P,)."""
-        is_rf = np.arange(len(self._pieces)) < len(polygons_in(self._with_surroundings(self.rf)))
+    @cached_property
+    def _is_rf(self) -> Array:
+        """For each piece."""
+        return np.arange(len(self._pieces)) < len(polygons_in(self._with_surroundings(self.rf)))
+
+    @cached_property
+    def _outlines(self) -> tuple[Outlines, Outlines]:
+        shores = self._dense_shores
+        return Outlines(shores[self._is_rf]), Outlines(shores[~self._is_rf])
+
+    def _middles(self, corners: Array) -> Array:
+        """Where the borders pass (K, 2) through sides or triangles, given by their `corners`."""
+        points, owners, _ = self._mesh
+        middles = points[corners].mean(axis=1)
+        is_rf = self._is_rf[owners[corners]]
+        is_mixed = is_rf.any(axis=1) & ~is_rf.all(axis=1)
+        if is_mixed.any():
+            mixed = points[corners[is_mixed]]
+            on_rf = is_rf[is_mixed, :, None]
+            ends = (mixed.mean(axis=1, where=kind) for kind in (on_rf, ~on_rf))
+            middles[is_mixed] = halfway(*self._outlines, *ends)
+        return middles
+
+    @cached_property
+    def _dense_shores(self) -> Array:
+        """The shores, with points that are about a gap apart at most."""
+        is_rf = self._is_rf
         shores = self._shores()
         spacing = self._widest / 4
         while True:
@@ -131,13 +156,11 @@ class Gaps:
                     f"the limit of {_MAX_POINTS:,} points. Evaluate a part of the mask."
                 )
             dense = shapely.segmentize(shores, spacing)
-            points, owners = shapely.get_coordinates(dense, return_index=True)
-            points, firsts = np.unique(points, axis=0, return_index=True)
-            owners = owners[firsts]
+            points, owners = _points_on(dense)
             gaps, _ = KDTree(points[~is_rf[owners]]).query(points[is_rf[owners]])
             narrow = np.quantile(gaps, 0.1, method="lower") if len(gaps) else np.inf
             if spacing <= max(narrow, _FINEST * self.height):
-                return points, owners
+                return dense
             spacing /= 2
 
     def _is_gap(self, one: Array, other: Array) -> Array:
@@ -172,15 +195,24 @@ class Gaps:
         outer = np.where(starts_inside, other_end, one_end)[leaves]
 
         # Where there is no gap the border stays on the metal, but for what keeps its points apart.
-        fraction = np.where(self._is_gap(inner, outer), 0.5, 1e-7)[:, None]
-        crossings = points[inner] + fraction * (points[outer] - points[inner])
+        crossings = points[inner] + 1e-7 * (points[outer] - points[inner])
+        is_gap = self._is_gap(inner, outer)
+        crossings[is_gap] = self._middles(np.column_stack([inner, outer])[is_gap])
         start, end = crossings[::2], crossings[1::2]
 
         is_between = (owners[one_end] != owners[other_end]) & self._is_gap(one_end, other_end)
         is_junction = is_between.reshape(-1, 3).all(axis=1)
-        middle = np.where(is_junction[:, None], points[corners].mean(axis=1), start)
+        middle = start.copy()
+        middle[is_junction] = self._middles(corners[is_junction])
         lines = shapely.linestrings(np.stack([start, middle, end], axis=1))
         return shapely.remove_repeated_points(lines)
+
+
+def _points_on(shores: Array) -> tuple[Array, Array]:
+    """Their distinct points (P, 2), and the shore (P,) of each."""
+    points, owners = shapely.get_coordinates(shores, return_index=True)
+    points, firsts = np.unique(points, axis=0, return_index=True)
+    return points, owners[firsts]
 
 
 def _triangles(points: Array) -> Array:

@@ -102,3 +102,17 @@ def test_the_shares_of_all_pieces_tile_the_plane(seed, gap):
     assert_allclose(
         shapely.area(shares), shapely.area(shapely.intersection(cells, inner)), rtol=0.01
     )
+
+
+def test_beside_rounded_corners_the_rf_gets_what_is_nearest_to_it():
+    rf = box(-20, -20, 20, -1)
+    pads = [box(x, 1, x + 12, 20).buffer(-3).buffer(3) for x in (-20, -6, 8)]
+    other = shapely.union_all(pads)
+    window = box(-14, -1, 14, 6)  # around two junctions
+    share = Gaps(rf, other, None, 30).share_of(rf) & window
+
+    step = 0.05
+    places = shapely.points(*np.mgrid[-14 + step / 2 : 14 : step, -1 + step / 2 : 6 : step])
+    is_nearer = shapely.distance(rf, places) < shapely.distance(other, places)
+    bulge = is_nearer.sum() * step**2 - 28  # beyond the middle of the straight gap
+    assert share.area - 28 == pytest.approx(bulge, rel=0.1)

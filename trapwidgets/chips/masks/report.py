@@ -15,6 +15,7 @@ from trapwidgets.chips.masks.rounding import USUAL_GRID
 from trapwidgets.chips.masks.widths import Width, narrowest
 from trapwidgets.chips.masks.wiring import Via, wiring
 from trapwidgets.geometry import polygonal, polygons_in
+from trapwidgets.ions.bonds import TUNABLE
 from trapwidgets.method.curvature import has_null
 from trapwidgets.wording import counted, percent, quantity
 
@@ -79,10 +80,21 @@ class MaskReport:
             hertz = f", or {quantity(self._spread(self.secular), 'Hz', 1)}"
         # One digit: a weak trap feels a fraction of a µm² where three gaps meet.
         share = percent(float(f"{self.detuning:.1g}"))
+        remedy = "which control voltages must make up for"
+        if self.detuning > TUNABLE:
+            remedy = "which is too much to tune away: try other controls, or a finer rule"
         return (
             f"As written, the metal detunes the wells by roughly {share} of their "
-            f"frequencies{hertz}, which control voltages must make up for."
+            f"frequencies{hertz}, {remedy}."
         )
+
+    @property
+    def _shift_text(self) -> str:
+        changes = np.abs([site.frequency_change for site in self.sites])
+        most = np.fmax.reduce(changes, axis=None, initial=0)
+        if self.trapping < len(self.sites) or most <= TUNABLE:
+            return ""
+        return f"Its frequencies differ from the design's by up to {percent(most)}."
 
     @property
     def trapping(self) -> int:
@@ -150,6 +162,7 @@ class MaskReport:
         x, y = np.round(self.narrowest_at, 2) + 0.0  # no minus sign on a zero
         sentences = [
             self.verdict,
+            self._shift_text,
             self._detuning_text,
             f"The narrowest feature is {self.narrowest:.3g} µm of {self.narrowest_layer} metal, "
             f"at ({x:g}, {y:g}) µm.",
