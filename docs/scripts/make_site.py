@@ -115,10 +115,10 @@ def shown(data):
 
 
 def front_body():
-    """The index of the notebooks, and the README's table of the manual's pages."""
+    """The index of the notebooks, and the README's tables of the manual's pages."""
     about, _, notebooks = (cell.source for cell in storing.read("index").cells)
     readme = (ROOT / "README.md").read_text("utf-8")
-    manual = re.search(r"^## Manual\n\n(\|.*\n)+", readme, re.MULTILINE)[0]
+    manual = re.search(r"^## Manual\n(\n(\|.*\n)+)+", readme, re.MULTILINE)[0]
     return prose("\n\n".join([about, WELCOME, notebooks, manual.replace("](docs/", "](../docs/")]))
 
 
@@ -176,7 +176,8 @@ def build(site, names=tuple(storing.NAMES)):
     (site / "style.css").write_text(STYLE + HtmlFormatter().get_style_defs(".highlight"), "utf-8")
     redirect = '<!DOCTYPE html><meta http-equiv="refresh" content="0; url=notebooks/index.html">'
     (site / "index.html").write_text(redirect, "utf-8")
-    for page in *ROOT.glob("docs/**/*.md"), ROOT / "tests/reference/README.md":
+    others = (ROOT / name for name in ("CHANGELOG.md", "tests/reference/README.md"))
+    for page in *ROOT.glob("docs/**/*.md"), *others:
         path = site / page.relative_to(ROOT).with_suffix(".html")
         write(site, path, prose(page.read_text("utf-8")))
     for source in SOURCES:
