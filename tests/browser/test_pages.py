@@ -104,10 +104,11 @@ def test_the_front_page_says_what_it_is_and_leads_to_pages(offline, site):
     expect(offline.frame_locator("iframe").locator(".tw-holds")).to_be_visible()
 
 
-def test_a_scene_without_a_chosen_drive_says_nothing_of_a_verdict(offline, site):
+def test_a_scenes_verdict_names_its_ion_and_drive(offline, site):
     scene_of_fig3(offline, site)
     text = offline.frame_locator("iframe").locator(".tw-text").inner_text()
-    assert "curvature κ" in text and not re.search("verdict|holds|fails", text)
+    assert "curvature κ" in text and "keeps only a cooled ion" in text
+    assert re.search(r"For 9Be\+ at 100 V and [\d.]+ MHz", text)
 
 
 def test_the_wheel_scrolls_past_a_scene_until_that_is_clicked(offline, site):

@@ -33,6 +33,7 @@ _POWERS_OF_TWO_PI = {
     -1: "2π too small",
     -2: "(2π)² too small",
 }
+_LARGEST: Any = sys.float_info.max
 _DEEP = 3.5e-3  # eV, as exercise 6.4 asks
 _STIFF = 4e6  # Hz
 _WAVENUMBER = "A wavenumber is 2π over the wavelength."
@@ -57,7 +58,7 @@ class Number:
     def __call__(self, answer: Any) -> str:
         if isinstance(answer, np.ndarray) and answer.size == 1:
             answer = answer.item()
-        if not isinstance(answer, Real) or not abs(answer) < sys.float_info.max:
+        if not isinstance(answer, Real) or not -_LARGEST < answer < _LARGEST:
             return f"Give one finite number, {self.unit}."
         given = float(answer)
         for value, hint in self._expected():
@@ -251,6 +252,18 @@ EXERCISES: dict[str, Callable[[Any], str]] = {
         0.04,
         "Follow the contour of 0.1 to where it lies furthest to the right.",
         {0.345: "That is for an upright trap. Does a tilt help?", 90: "That is the tilt."},
+    ),
+    "3.7": Number(
+        0.9,
+        0.06,
+        "Divide the two rates, and put in κ ∝ (Qz)² exp(−Qz). Where is that largest?",
+        {1.27: "Q belongs to the shorter of the two waves.", 5.66: _WAVENUMBER},
+    ),
+    "3.8": Number(
+        1,
+        0.03,
+        "Write the swaps in terms of κ and z/d.",
+        {4: "That is the exchange. What does the heating do?"},
     ),
     "4.1": Number(
         4,

@@ -23,6 +23,21 @@ def check_foundry(unruled, metal, report, design, point, chip, shifts, errors):
     assert not errors.notes and errors.over_etched.distance.max() < 1
 
 
+def check_simulator(found, point, tuned, crystal, in_plane, bonds, ising, loaded, report):
+    assert not tw.Crystal(point).bonds.query("tunable and mode < 2").resonant.all()
+    assert in_plane.resonant.all() and len(bonds) == 12 and bonds.swaps.min() > 0.85 * found.value
+    assert tuned.usable_depth.min() > 0.02 and report.trapping == 7
+    assert (tw.OperatingPoint(loaded).secular == tuned.secular).all()
+
+    etched = tw.tolerance(tuned, 0.1).over_etched
+    assert etched.holds.all() and etched.detuning[:, 0].max() > 10 * bonds.exchange.max()
+
+    # Far from the modes, the couplings are those of dipoles along x.
+    ways = crystal.positions[1:] - crystal.positions[0]
+    dipolar = 1 - 3 * (ways[:, 0] / np.linalg.norm(ways, axis=1)) ** 2
+    assert (np.sign(ising[0, 1:]) == np.sign(dipolar)).all()
+
+
 def check_truncation(table, truncated, optimised, same_area, periodic, growth, infinite):
     assert (table["truncated lattice", "null off by, % of z"] > 10).all()
     assert np.ptp(truncated.kappa) > 0.01 and np.ptp(optimised.kappa) < 1e-12

@@ -5,6 +5,8 @@ Each function runs in its notebook's kernel, and its arguments are that notebook
 
 from pytest import approx
 
+import trapwidgets as tw
+
 
 def check_explorer(explorer):
     explorer.wait()
@@ -20,11 +22,16 @@ def check_arrays(arrays):
 
 def check_sweeps(sweeper, find_the_best, check):
     sweeper.wait()
-    assert sweeper.table.height.nunique() == 8 and sweeper.view.point.holds.all()
+    assert sweeper.table.spacing.nunique() == 8 and sweeper.view.point.holds.all()
+    worst = sweeper.table.groupby(["arrangement", "spacing"])[["swaps", "barrier_ev"]].min()
+    leader = worst.swaps.idxmax()
+    assert leader == ("polygon", 30) and worst.barrier_ev[leader] < 0.005
+
     found = find_the_best()
+    assert found.parameters["arrangement"] == "chain" and found.value == approx(140, rel=0.05)
     figures = check(found.point)
-    assert found.value > 850 and figures["ions lost of 8"]["lattice"] == 0
-    lattice, _, chip = figures["exchange (Hz)"]
-    assert lattice == approx(found.value, rel=1e-3) and 0 < chip < lattice / 10
-    _, at_the_same_drive, at_its_own = figures["usable depth (meV)"]
-    assert at_the_same_drive < 1 and at_its_own > 20
+    assert figures.swaps["as it is"] == approx(found.value)
+    assert figures.swaps.min() > 0.9 * found.value and not figures["ions lost of 8"].any()
+
+    lattice = tw.optimize(tw.Lattice.preset("square", 0.4, unit=75e-6))
+    assert check(tw.choose_drive(lattice, "25Mg+", noise=1e-12)).swaps.min() > 1

@@ -41,7 +41,13 @@ def check_one_ring(
     assert (round(joules / constants.e, 1), round(depth)) == (4.7, 92)
 
 
-def check_lattices(copied_rings, k, predicted, high, low, ratio, honeycomb, triangular, highest):
+def check_lattices(
+    copied_rings, k, predicted, high, low, ratio, honeycomb, triangular, highest, swaps, small, lab
+):
+    large = tw.sweep(height=swaps.idxmax(), ion_height=60e-6, **lab)
+    assert swaps.idxmax() == 0.9 and small.depth_ev[0] < 1e-4
+    for rate in "exchange", "heating":
+        assert round(small[rate][0] / large[rate][0]) == 4
     shifts = [copied_rings(z).nulls[0, 2] / z - 1 for z in (0.02, 0.04, 0.05, 0.1)]
     assert np.round(shifts[2:], 2).tolist() == [0.01, 0.13] and round(shifts[1] / shifts[0]) == 8
     assert np.isnan(copied_rings(0.14).kappa[0])
