@@ -230,7 +230,7 @@ class DriveSearch:
 
         def gains_little(bias: float) -> bool:
             most_depth, _ = _bounds(unbiased, bias)
-            return best.holds.all() and most_depth < _WORTH_A_BIAS * _usable_depth(best)
+            return bool(best.holds.all() and most_depth < _WORTH_A_BIAS * _usable_depth(best))
 
         harmful = None
         for bias in filterfalse(gains_little, biases):

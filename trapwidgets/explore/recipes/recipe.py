@@ -268,7 +268,7 @@ class Recipe:
         "Of the field along the plane, in 10⁻¹² V²/m²/Hz at 1 MHz and a height of 40 µm. It falls "
         "as 1/f and z⁻⁴. Real chips differ by a factor of 100 either way.",
         check=checked_noise,
-        unit="10⁻¹²",
+        unit="× 10⁻¹²",
         per=1e-12,
         tab="drive",
     )
