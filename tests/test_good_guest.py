@@ -18,6 +18,7 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import trapwidgets as tw
+from trapwidgets import progress
 from trapwidgets.atomic import replacing
 from trapwidgets.cautions import caution, collecting
 from trapwidgets.explore.recipes.recipe import Recipe
@@ -185,3 +186,22 @@ def test_a_rule_is_met_by_a_piqp_without_its_multistage_solver(monkeypatch):
     monkeypatch.setattr(piqp, "SparseSolver", Plain)
     design = tw.optimize(layout, min_feature=0.22)
     assert design.rule.cost > 0 and design.kappa == pytest.approx(expected.kappa, rel=1e-3)
+
+
+def test_threads_take_turns_with_large_matrices_and_can_be_stopped_meanwhile(monkeypatch):
+    class Stopped(Exception):
+        pass
+
+    def solve(patience):
+        def watcher(under_way):
+            if not under_way and next(patience, None) is None:
+                raise Stopped
+
+        with progress.watched_by(watcher):
+            return tw.optimize(tw.Lattice.preset("square", 0.3), 30)
+
+    monkeypatch.setattr(progress, "_LARGE_MATRIX", 1000)
+    with ThreadPoolExecutor(1) as thread:
+        with progress.room_for_matrix(1000), pytest.raises(Stopped):
+            thread.submit(solve, iter(range(5))).result()
+        assert thread.submit(solve, iter(range(5))).result().kappa[0] > 0.12

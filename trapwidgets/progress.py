@@ -1,5 +1,6 @@
 """Long work says how far it is, and whoever watches it may end it."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -24,6 +25,9 @@ Watcher = Callable[[tuple[Progress, ...]], None]
 
 _under_way: ContextVar[tuple[Progress, ...]] = ContextVar("under_way", default=())
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+
+_LARGE_MATRIX = 20_000_000  # entries, or 160 MB
+_large_matrix = threading.RLock()
 
 
 @contextmanager
@@ -70,6 +74,20 @@ def checkpoint() -> None:
     """A place at which the work may be ended. No loop runs for a second without passing one."""
     if watcher := _watcher.get():
         watcher(_under_way.get())
+
+
+@contextmanager
+def room_for_matrix(entries: int) -> Iterator[None]:
+    """Threads take turns with large matrices. A sweep's and its view's would fill Binder's 2 GB."""
+    if entries < _LARGE_MATRIX:
+        yield
+        return
+    while not _large_matrix.acquire(timeout=0.1):
+        checkpoint()
+    try:
+        yield
+    finally:
+        _large_matrix.release()
 
 
 def _bar(name: str, total: int | None, delayed: bool) -> Any:

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 import loky
 import psutil
 
-_WORKER_BYTES = 700 * 2**20  # at its peak, for an array of 91 sites
+_WORKER_BYTES = 900 * 2**20  # at its peak, for an array of 91 tilted traps
 _MEMBERSHIPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
 

@@ -24,6 +24,7 @@ _STEP = 0.65  # of ln a; the rule then errs by about 10⁻⁶
 _WIDEST = 1e-3  # aR² of the first rate, at the largest R
 _FADED = 25  # aR² from which a Gaussian counts as zero
 _FLOOR = -60  # of an exponent: it keeps the products clear of slow subnormal numbers
+_AT_ONCE = 5_000  # elements; all of a large array's would take a gigabyte
 _TILE = 48  # nodes along each side of a tile, which narrow Gaussians reach only from nearby
 
 
@@ -109,6 +110,10 @@ def _fewer_nodes(nodes: Array, rate: float) -> tuple[Array, Array]:
 
 def _sums(elements: _Elements, xs: Array, ys: Array, rate: float) -> Array:
     checkpoint()
+    if len(elements.places) > _AT_ONCE:
+        halves = zip(*(np.array_split(each, 2) for each in elements), strict=True)
+        first, second = (_sums(_Elements(*half), xs, ys, rate) for half in halves)
+        return first + second
     x = xs[:, None] - elements.places[:, 0]
     y = ys[:, None] - elements.places[:, 1]
     along_x = np.exp(np.maximum(-rate * x * x, _FLOOR))

@@ -24,7 +24,7 @@ from trapwidgets.method.solve.kinds import basis_for
 from trapwidgets.method.solve.outlines import Outliner
 from trapwidgets.method.solve.program import Program
 from trapwidgets.method.symmetry import Symmetry
-from trapwidgets.progress import tick, working_on
+from trapwidgets.progress import room_for_matrix, tick, working_on
 
 MAX_SITE_ROWS = 1_024  # those of 128 sites, or of about as many in one wedge
 MAX_FREE_SIGNS = 10
@@ -123,11 +123,12 @@ def best_design(
     _check_site_rows(layout, symmetry, demands)
     _check_size(layout, unknowns, len(demands.scale))
 
-    with working_on("optimize: fields", len(demands.probes), progress):
-        rows = unknowns.rows(demands.probes)  # A
-        conditioned = condition(rows, demands, basis.layout.noise)
-    with working_on("optimize: steps", None, progress):
-        best = _best_choice(layout, demands, conditioned, choices, beat)  # the largest C
+    with room_for_matrix(len(demands.scale) * unknowns.size):
+        with working_on("optimize: fields", len(demands.probes), progress):
+            rows = unknowns.rows(demands.probes)  # A
+            conditioned = condition(rows, demands, basis.layout.noise)
+        with working_on("optimize: steps", None, progress):
+            best = _best_choice(layout, demands, conditioned, choices, beat)  # the largest C
     if best is None:
         raise NoOptimum(_why_not(layout, constraints))
 

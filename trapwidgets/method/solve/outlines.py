@@ -24,7 +24,7 @@ from trapwidgets.method.solve.invariance import site_rows
 from trapwidgets.method.solve.program import Program
 from trapwidgets.method.symmetry import Symmetry
 from trapwidgets.method.traps.site_traps import site_traps
-from trapwidgets.progress import tick, working_on
+from trapwidgets.progress import room_for_matrix, tick, working_on
 
 NULL_TOLERANCE = 1e-5  # of the height
 KAPPA_TOLERANCE = 2e-3
@@ -80,7 +80,8 @@ class Outliner:
         layout = self.layout
         for fineness in _FINENESSES:
             canvas = self.canvas.over(layout, fineness, len(self.demands.scale), self.symmetry)
-            best = self._polished_on(canvas)
+            with room_for_matrix(len(self.demands.scale) * len(canvas.us) * len(canvas.vs)):
+                best = self._polished_on(canvas)
             metal = canvas.metal(best.area)
             field = best.field if self.symmetry.is_trivial else layout.field_of(metal)
             nulls, hessians, kappa = site_traps(layout, field)
