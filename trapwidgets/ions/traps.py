@@ -27,8 +27,8 @@ _RESONANCE_POWER = 4, 1
 # Under a cover, ions that are far hotter stay long enough to find the steep places.
 _LIMIT_UNDER_A_COVER = 0.5
 _CORE_UNDER_A_COVER = 0.3
-# Above this q the exact frequencies can meet Σ n·β = 2 (Wang, Franzen and Wanczek, Int. J. Mass
-# Spectrom. Ion Processes 124, 125, 1993). For Σ n = 3 and 4: the miss below which ions are lost.
+# Above this q the exact frequencies can meet a Paul trap's nonlinear resonances, Σ n·β = 2.
+# For Σ n = 3 and 4: the miss below which ions are lost.
 _STRONG_RESONANCES_FROM = 0.5
 _WIDTHS = {3: 0.3, 4: 0.19}
 _SLACK = 1e-14  # of the largest curvature

@@ -50,7 +50,7 @@ def readout(
 
 def _bond_tiles(bonds: Sequence[Bond] | None) -> dict[str, str]:
     """Those of the weakest bond."""
-    names = "slowest exchange", "swaps/quantum"
+    names = "least exchange", "swaps/quantum"
     if not bonds:
         return dict.fromkeys(names, _PENDING if bonds is None else "–")
     exchange = min(bond.exchange for bond in bonds)

@@ -14,7 +14,6 @@ GUIDE = "#858b96"
 CONTROL = "#b9bec8"
 FAILING = "#e8250c"
 ION = "#d1344b"
-DEPTH = "#00a9c4"
 
 # The blocks of a scene: colour, opacity, and name in the legend.
 BLOCKS = {
