@@ -33,8 +33,9 @@ def test_no_answer_and_nonsense_do_not_stop_a_notebook(said, exercise):
 def test_a_number_must_be_close_and_each_slip_has_its_own_hint(said, exercise):
     number = NUMBERS[exercise]
     assert "right." in said(exercise, np.array([number.value]))
-    for factor in 0.9, 1.1, -1.5:
-        assert number.hint in said(exercise, factor * number.value)
+    right = sorted([number.value, *number.others], key=abs)
+    for wrong in 0.9 * right[0], 1.1 * right[-1], -1.5 * number.value:
+        assert number.hint in said(exercise, wrong)
     for slip, hint in number.slips.items():
         assert hint in said(exercise, slip)
 
