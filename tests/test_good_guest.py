@@ -57,7 +57,7 @@ def test_points_that_overlap_in_a_threaded_worker_give_blas_its_threads_back(two
         during.append(blas_threads())
         return tw.Lattice.preset("square", 0.4)
 
-    task = Task(Recipe(Awaited()), depth=False, spurious=False, function=layout)
+    task = Task(Recipe(Awaited()), with_eta=False, with_spurious=False, function=layout)
     with ThreadPoolExecutor(2) as pool:
         first = pool.submit(task.rows_at, {"first": True}, Memory())
         first_is_in.wait(60)

@@ -121,7 +121,7 @@ class DriveSearch:
     unit: float
     max_voltage: float
     bias: bool | float
-    frequencies: tuple[float, float] = (0, np.inf)
+    frequency_range: tuple[float, float] = (0, np.inf)
     options: dict[str, Any] = field(default_factory=dict)
     q: float | None = None  # in place of the one that is deepest
 
@@ -143,9 +143,9 @@ class DriveSearch:
 
     def _at_q(self, q: float) -> OperatingPoint:
         """With the bias that is held, if any, and with as much voltage as the limits allow."""
-        _, highest_frequency = self.frequencies
+        _, highest_frequency = self.frequency_range
         ideal = np.sqrt(self._q_at_one_hertz / q)
-        frequency = float(np.clip(ideal, *self.frequencies))
+        frequency = float(np.clip(ideal, *self.frequency_range))
         voltage = self.max_voltage * min(1, (highest_frequency / ideal) ** 2)
         return self._at(voltage, frequency, 0 if self.bias is True else self.bias)
 

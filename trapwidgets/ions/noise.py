@@ -36,13 +36,13 @@ def checked_noise(name: str, noise: Any) -> Noise | None:
     return noise if noise is None or callable(noise) else positive(name, noise)
 
 
-def noise_at(noise: Noise, frequency: float, height: float) -> float:
+def noise_at(noise: Noise, secular: float, height: float) -> float:
     """S along the plane; NaN for a mode that does not oscillate."""
-    if not (frequency > 0 and height > 0):
+    if not (secular > 0 and height > 0):
         return np.nan
     if callable(noise):
-        return positive(f"noise({frequency:.4g}, {height:.4g})", noise(frequency, height))
-    return noise * (_AT_FREQUENCY / frequency) * (_AT_HEIGHT / height) ** 4
+        return positive(f"noise({secular:.4g}, {height:.4g})", noise(secular, height))
+    return noise * (_AT_FREQUENCY / secular) * (_AT_HEIGHT / height) ** 4
 
 
 def heating_matrix(

@@ -233,7 +233,7 @@ def confinement_of(
             bias=per_volt * bias,
             electrodes=superposed(terms) if terms else None,
             within=_known_within([field for _, field in terms]),
-            stray=-per_volt * drive.unit * stray,
+            stray_gradient=-per_volt * drive.unit * stray,
         )
     else:
         confinement = Confinement(design)

@@ -234,8 +234,8 @@ class Design:
 
     def __repr__(self) -> str:
         kappa = ", ".join(np.where(has_null(self), np.char.mod("%.5g", self.kappa), "no null"))
-        gap = "" if self.gap is None else f", gap={self.gap:.0e}"
-        return "\n".join([f"Design({self.layout!r}, kappa=[{kappa}]{gap})", *self.notes])
+        optimality = "" if self.gap is None else f", gap={self.gap:.0e}"
+        return "\n".join([f"Design({self.layout!r}, kappa=[{kappa}]{optimality})", *self.notes])
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         return hook("show a design")(self)

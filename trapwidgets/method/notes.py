@@ -88,11 +88,11 @@ def _bias_note(design: Design) -> str:
     )
     hessians = site_hessians(design)[has_null(design)]
     per_q_and_volt = bias / (8 * np.abs(np.linalg.eigvalsh(hessians)).max())
-    depth = "" if np.isnan(after / before) else f", and the depth to {after / before:.2g} times"
+    clause = "" if np.isnan(after / before) else f", and the depth to {after / before:.2g} times"
     dimples, _ = biased.dimples()
     left = f" It leaves {counted(len(dimples), 'well')} off the nulls." if len(dimples) else ""
     return (
         f"For a positive ion, a bias of {per_q_and_volt:+.2g} × q × U_rf on the rf metal would "
         f"empty them. It takes a site's frequency to {np.sqrt(1 - share):.2g} times its "
-        f"value{depth}.{left}"
+        f"value{clause}.{left}"
     )

@@ -110,9 +110,9 @@ class Symmetry:
         return (points - self.centre) @ self._inward.T
 
     def onto_nearest_side(self, points: Array) -> Array:
-        depths = self.within_sides(points)
-        sides = np.abs(depths).argmin(axis=1)
-        return points - depths[np.arange(len(points)), sides, None] * self._inward[sides]
+        distances = self.within_sides(points)
+        sides = np.abs(distances).argmin(axis=1)
+        return points - distances[np.arange(len(points)), sides, None] * self._inward[sides]
 
     def in_wedge(self, area: Geometry) -> Geometry:
         """The part of `area` in the wedge."""

@@ -144,16 +144,16 @@ def _alternating(areas: list[Geometry]) -> list[Geometry]:
     _, repeated = _same(areas, areas)
     distinct = np.delete(areas, repeated)
     pairs, touched = _nested(distinct)
-    depth = [0] * len(distinct)
+    nesting = [0] * len(distinct)
     for outer, inner in pairs:
-        depth[inner] = max(depth[inner], depth[outer] + 1)
+        nesting[inner] = max(nesting[inner], nesting[outer] + 1)
     holes: list[list[Geometry]] = [[] for _ in distinct]
     for outer, inner in pairs:
-        if depth[inner] == depth[outer] + 1:
+        if nesting[inner] == nesting[outer] + 1:
             holes[outer].append(distinct[inner])
     metal = []
     for index, area in enumerate(distinct):
-        if depth[index] % 2 == 0:
+        if nesting[index] % 2 == 0:
             area = area - joined(holes[index]) if holes[index] else area
             metal.append(_without_slivers(area) if index in touched else area)
     return metal

@@ -15,7 +15,7 @@ from scipy.interpolate import BSpline, CubicSpline
 from trapwidgets.checks import Array
 from trapwidgets.chips.formats import check_vertices
 
-SAG = 1e-5  # how far chords stray from a curve, relative to its size
+SAG = 1e-5  # how far chords sag from a curve, relative to its size
 MAX_DEGREE = 25  # as in AutoCAD
 _MAX_COORDINATE = 1e15
 _COARSEST = 1e-3  # the same for an arc that is small beside its outline, relative to its radius
@@ -66,7 +66,7 @@ def bulged(vertices: Array, closed: bool) -> Array:
     size = np.ptp(points, axis=0).max() if count else 0
     parts = []
     done = 0
-    # A flatter arc strays less than its chord may, and has a centre too far off to compute with.
+    # A flatter arc sags less than a chord may, and has a centre too far off to compute with.
     for index in np.flatnonzero(np.abs(bulges) > SAG).tolist():
         centre, start, end, radius = bulge_to_arc(points[index], points[index + 1], bulges[index])
         anticlockwise = arc(centre, radius, np.degrees(start), np.degrees(end), size)
@@ -156,8 +156,8 @@ def _followed(at: Callable[[Array], Array], knots: Array, degree: int) -> Array:
         middles = (parameters[:-1] + parameters[1:]) / 2
         allowed = max(SAG * np.ptp(points, axis=0).max(), _ROUNDING * np.abs(points).max())
         chords = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
-        strays = shapely.distance(shapely.points(at(middles)), chords)
-        coarse = np.flatnonzero(strays > allowed)
+        sags = shapely.distance(shapely.points(at(middles)), chords)
+        coarse = np.flatnonzero(sags > allowed)
         if degree == 1 or not len(coarse):
             break
         parameters = np.insert(parameters, coarse + 1, middles[coarse])

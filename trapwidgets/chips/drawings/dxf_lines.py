@@ -54,10 +54,10 @@ class Closer:
             network = _noded([*network, *bridges])
         faces, _, dangles, _ = map(shapely.get_parts, shapely.polygonize_full(network))
         loose = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(dangles)))
-        stray = loose[shapely.length(loose) > reach]
-        if len(stray) and not self.request.skip_stray:
-            raise ValueError(self._complaint(network, stray))
-        self._skipped.extend(stray)
+        unclosed = loose[shapely.length(loose) > reach]
+        if len(unclosed) and not self.request.skips_unclosed:
+            raise ValueError(self._complaint(network, unclosed))
+        self._skipped.extend(unclosed)
         mended = shapely.length([*bridges, *loose])
         self._closed.extend(mended[(mended > 2 * rounding) & (mended <= reach + 2 * rounding)])
         if bridges:  # one between lines that cross before they end encloses a speck
@@ -67,19 +67,21 @@ class Closer:
             return list(shapely.polygons(shapely.get_rings(_odd_faces(faces))))
         return list(shapely.polygons(shapely.get_exterior_ring(faces)))
 
-    def _complaint(self, network: Array, stray: Array) -> str:
+    def _complaint(self, network: Array, unclosed: Array) -> str:
         ends, owners = _loose_ends(network)
-        is_stray = shapely.dwithin(shapely.points(ends), shapely.multilinestrings(stray), 0)
-        if is_stray.any():
-            end = ends[is_stray.argmax()]
-            owner = owners[is_stray.argmax()]
+        is_unclosed = shapely.dwithin(shapely.points(ends), shapely.multilinestrings(unclosed), 0)
+        if is_unclosed.any():
+            end = ends[is_unclosed.argmax()]
+            owner = owners[is_unclosed.argmax()]
         else:
-            end = shapely.get_coordinates(stray)[0]
+            end = shapely.get_coordinates(unclosed)[0]
             owner = len(network) - 1
             ends = end[None]
         others = [*shapely.points(ends[(ends != end).any(axis=1)])]
         others += [line for line in network if not line.intersects(network[owner])]
-        opening = shapely.distance(shapely.Point(end), others).min() if others else stray[0].length
+        opening = (
+            shapely.distance(shapely.Point(end), others).min() if others else unclosed[0].length
+        )
         return (
             f"lines on the layer do not close up: one ends at {_place(end)}, {opening:.3g} from "
             f"the next. Close such openings with tolerance={_MARGIN * opening * self.scale:.2g} "

@@ -97,7 +97,7 @@ def read_electrodes(
         top=top,
         holes=one_of("choice for nested", nested, ("holes", "metal")) == "holes",
         tolerance=positive("tolerance", tolerance) if tolerance else 0,
-        skip_stray=one_of("choice for stray", stray, ("refuse", "skip")) == "skip",
+        skips_unclosed=one_of("choice for stray", stray, ("refuse", "skip")) == "skip",
         named=bool(named),
         label_layer=label_layer,
     )

@@ -17,7 +17,7 @@ from trapwidgets.chips.isolated import Answer
 GDS = "in.gds"
 OASIS = "in.oas"
 _KLAYOUT_CELL = "$$$CONTEXT_INFO$$$"  # holds KLayout's parameters, and is no part of the chip
-_SAG = 0.5  # how far chords stray from a curve, in database units
+_SAG = 0.5  # how far chords sag from a curve, in database units
 _NOT_UTF8 = TypeError, UnicodeError, RuntimeError  # what gdstk raises for such a name
 
 Tags = set[tuple[int, int]]  # pairs of a layer and a datatype

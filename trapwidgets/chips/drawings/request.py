@@ -17,7 +17,7 @@ class Request:
     top: str | None
     holes: bool
     tolerance: float
-    skip_stray: bool
+    skips_unclosed: bool
     named: bool
     label_layer: Any
     may_be_empty: bool = False

@@ -41,7 +41,7 @@ def value_lists(parameters: Mapping[str, Any]) -> dict[str, list[Any]]:
 
 
 def task_for(
-    layout: Callable[..., Layout] | None, names: Iterable[str], depth: bool, spurious: bool
+    layout: Callable[..., Layout] | None, names: Iterable[str], with_eta: bool, with_spurious: bool
 ) -> Task:
     """Without a `layout` function, the parameters' names tell a lattice from a finite array."""
     if layout is None:
@@ -52,7 +52,7 @@ def task_for(
         base = Recipe(Awaited())
     else:
         raise ValueError(f"layout must be a function from parameters to a layout, got {layout!r}")
-    return Task(base, bool(depth), bool(spurious), layout)
+    return Task(base, bool(with_eta), bool(with_spurious), layout)
 
 
 def points_of(task: Task, parameters: Mapping[str, Any]) -> list[Point]:

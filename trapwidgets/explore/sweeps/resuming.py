@@ -111,7 +111,7 @@ def _spellings(task: Task, point: Point) -> Iterator[Point]:
 
 def _spot_checked(task: Task, points: list[Point], stored: dict[int, Rows]) -> bool:
     """Whether a few of the points give their stored κ again."""
-    quick = replace(task, depth=False, spurious=False)
+    quick = replace(task, with_eta=False, with_spurious=False)
     indices = list(stored)
     for place in np.unique(np.linspace(0, len(indices) - 1, _SPOT_CHECKS).round().astype(int)):
         index = indices[place]

@@ -105,7 +105,9 @@ def search(
     """
     goal = _checked_goal(maximize, minimize, at_least, at_most)
     asked = {goal.column, *(limit.column for limit in goal.limits)}
-    task = task_for(layout, parameters, depth="depth" in asked, spurious="spurious" in asked)
+    task = task_for(
+        layout, parameters, with_eta="depth" in asked, with_spurious="spurious" in asked
+    )
     space = space_of(task, parameters)
     (first,) = points_of(task, {name: [value] for name, value in _corner(space).items()})
     _check_columns(asked, task, first)

@@ -44,8 +44,8 @@ class Task:
     """
 
     base: Recipe
-    depth: bool
-    spurious: bool
+    with_eta: bool
+    with_spurious: bool
     function: Callable[..., Layout] | None = field(default=None, hash=False)
     in_metres: tuple[str, ...] = ()
 
@@ -127,9 +127,9 @@ class Task:
     def columns(self, point: Point) -> dict[str, str]:
         """The results, with their types in pandas."""
         columns = {"site": "Int64", "kappa": "float64"}
-        if self.depth:
+        if self.with_eta:
             columns["depth"] = "float64"
-        if self.spurious:
+        if self.with_spurious:
             columns["spurious"] = "Int64"
         drive = [*self.drive(point)]
         drive += ["noise"] * bool(drive and self.base.noise)
@@ -172,9 +172,9 @@ class Task:
                 {"site": site, "kappa": kappa, "layout": mark, "revision": REVISION}
                 for site, kappa in enumerate(design.kappa.tolist())
             ]
-            if self.spurious:
+            if self.with_spurious:
                 _add(rows, [{"spurious": len(find_spurious(design))}] * len(rows))
-            if self.depth:
+            if self.with_eta:
                 _add(rows, [{"depth": depth.eta} for depth in site_depths(design)])
             if self.drive(point):
                 driven = faulty or self._driven(point, recipe, design, memory)

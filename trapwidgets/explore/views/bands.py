@@ -67,8 +67,8 @@ def _groups(frequencies: Array) -> Array:
     groups = bands[:1]
     for low, high in bands[1:]:
         group_low, group_high = groups[-1]
-        gap = low - group_high
-        if gap <= max(high - low, group_high - group_low):
+        distance = low - group_high
+        if distance <= max(high - low, group_high - group_low):
             groups[-1] = (group_low, max(group_high, high))
         else:
             groups.append((low, high))

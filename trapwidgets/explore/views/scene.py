@@ -217,8 +217,8 @@ def _bonds(design: Design, sites: Array, window: Window) -> pv.PolyData:
     pairs = tree.query_pairs(1.02 * to_neighbour.min(), output_type="ndarray")
     starts, ends = sites[pairs.T]
     along = (ends - starts) / np.linalg.norm(ends - starts, axis=1, keepdims=True)
-    frequency = np.linalg.norm(np.einsum("pij,pj->pi", design.field.hessian(starts), along), axis=1)
-    lightness = (frequency - frequency.min()) / max(np.ptp(frequency), 0.05 * frequency.max())
+    secular = np.linalg.norm(np.einsum("pij,pj->pi", design.field.hessian(starts), along), axis=1)
+    lightness = (secular - secular.min()) / max(np.ptp(secular), 0.05 * secular.max())
     colours = _DARK + lightness[:, None] * (_LIGHT - _DARK)
     has_shadow = np.hypot(*along[:, :2].T) > 1e-6
     return meshes.rods(

@@ -19,7 +19,7 @@ from trapwidgets.method.solve.interior import interior_dual
 from trapwidgets.method.solve.program import Program
 from trapwidgets.progress import tick
 
-MAX_GAP = 1e-6
+_MAX_DUALITY_GAP = 1e-6
 _MAX_RESIDUAL = 1e-8  # of C
 _NEGLIGIBLE_GAIN = 1e-10  # of C, from patches outside the band
 _SMALL = 400  # patches that HiGHS takes all at once
@@ -48,7 +48,7 @@ class Optimum:
     values: Array
     scale: float
     dual: Array
-    gap: float
+    duality_gap: float
 
 
 class _Solution(NamedTuple):
@@ -129,15 +129,15 @@ def _solve_in_bands(program: Program, beat: float) -> Optimum | None:
 
 def _certified(program: Program, solution: _Solution, switching: Array) -> Optimum:
     """The solution with its duality gap, if that is small and the patches meet all rows."""
-    gap = abs(program.bound(solution.dual, switching) / solution.scale - 1)
+    duality_gap = abs(program.bound(solution.dual, switching) / solution.scale - 1)
     violation = program.violation(program.rows @ solution.values, solution.scale)
     residual = np.abs(violation).max() / solution.scale
-    if not (gap < MAX_GAP and residual < _MAX_RESIDUAL):
+    if not (duality_gap < _MAX_DUALITY_GAP and residual < _MAX_RESIDUAL):
         raise NoOptimum(
-            f"the optimum could not be certified (duality gap {gap:.1e}, residual "
+            f"the optimum could not be certified (duality gap {duality_gap:.1e}, residual "
             f"{residual:.1e}): the demands are at the limit of double precision"
         )
-    return Optimum(solution.values, solution.scale, solution.dual, gap)
+    return Optimum(solution.values, solution.scale, solution.dual, duality_gap)
 
 
 def _solve_whole(program: Program, guess: Array) -> _Solution | None:

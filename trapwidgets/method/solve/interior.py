@@ -25,7 +25,7 @@ from trapwidgets.progress import tick
 _PER_ROW = 20  # patches in the sample; fewer take more steps, and more make each dearer
 _SKETCH = 6  # random directions that tell how much each patch matters to the normal matrix
 _INSIDE = 0.95  # of the way to the nearest bound that a step may go
-_GAP = 1e-8  # at which the patches on the zero line stand out from all others
+_DUALITY_GAP = 1e-8  # at which the patches on the zero line stand out from all others
 _MAX_STEPS = 200  # about three times what 100 sites take
 _RIDGE = 1e-14  # of the normal matrix's trace, against its rounding errors
 
@@ -36,7 +36,7 @@ def interior_dual(program: Program, beat: float) -> Array:
     for _ in range(_MAX_STEPS):
         bound = np.maximum(path.switching, 0).sum() - path.dual @ program.floor
         is_beaten = bound < beat * (path.dual @ program.demand)
-        if is_beaten or path.gap < _GAP * bound:
+        if is_beaten or path.duality_gap < _DUALITY_GAP * bound:
             break
         path.advance()
         tick()
@@ -87,8 +87,8 @@ class _CentralPath:
         self._multipliers = np.concatenate([of_lower, of_upper, of_rows])
 
     @property
-    def gap(self) -> float:
-        """The duality gap, which is the sum of the products."""
+    def duality_gap(self) -> float:
+        """The sum of the products."""
         return self._slacks @ self._multipliers
 
     def advance(self) -> None:
@@ -102,11 +102,11 @@ class _CentralPath:
         slacks = self._slacks + _longest(self._slacks, predictor.slacks) * predictor.slacks
         dual_length = _longest(self._multipliers, predictor.multipliers)
         multipliers = self._multipliers + dual_length * predictor.multipliers
-        gap = self.gap
-        centring = (slacks @ multipliers / gap) ** 3
+        duality_gap = self.duality_gap
+        centring = (slacks @ multipliers / duality_gap) ** 3
         second_order = predictor.slacks * predictor.multipliers
 
-        step = self._step(root, weights, target=centring * gap / count - second_order)
+        step = self._step(root, weights, target=centring * duality_gap / count - second_order)
         primal_length = _longest(self._slacks, step.slacks)
         dual_length = _longest(self._multipliers, step.multipliers)
         self._slacks = self._slacks + primal_length * step.slacks

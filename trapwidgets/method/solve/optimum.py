@@ -158,7 +158,7 @@ def best_design(
         kappa=kappa,
         nulls=layout.positions,
         scale=scale,
-        gap=best.optimum.gap,
+        gap=best.optimum.duality_gap,
         pattern=pattern,
         constraints=tuple(constraints),
         workings=Workings(metal, basis),

@@ -163,5 +163,5 @@ class Outliner:
         gradients, hessians = field.expansion(self.layout.positions[leaders])
         sizes = np.abs(np.linalg.eigvalsh(hessians))
         softest = np.maximum(sizes.min(axis=1), LINEAR**2 * sizes.max(axis=1))
-        strays = np.linalg.norm(gradients, axis=1) / self.layout.lengths[leaders]
-        return bool((strays < 0.01 * NULL_TOLERANCE * softest).all())
+        residuals = np.linalg.norm(gradients, axis=1) / self.layout.lengths[leaders]
+        return bool((residuals < 0.01 * NULL_TOLERANCE * softest).all())

@@ -14,8 +14,10 @@ _ASIDE = np.array([0.213, 0.371, -0.43])  # heights from a site to a place on no
 _MOST_PLACES = 40  # a flaw anywhere shows at all of them, since fields fade only as a power
 
 
-def shared_symmetry(sites: Array, fields: Sequence[Field], stray: Array | None) -> Symmetry:
-    """The largest group of the sites (M, 3) that keeps each field, and the `stray` one (M, 3)."""
+def shared_symmetry(
+    sites: Array, fields: Sequence[Field], stray_gradient: Array | None
+) -> Symmetry:
+    """The largest group of the sites (M, 3) that keeps each field, and the stray one."""
     tolerance = SAME_PLACE * sites[:, 2].min()
     some = sites[:: 1 + len(sites) // _MOST_PLACES]
     places = some + some[:, 2:] * _ASIDE
@@ -26,8 +28,10 @@ def shared_symmetry(sites: Array, fields: Sequence[Field], stray: Array | None) 
             return False
         for member in group.generators:
             matrix = group.matrices[member]
-            if stray is not None and not _agree(stray @ matrix.T, stray[partners[member]]):
-                return False
+            if stray_gradient is not None:
+                turned = stray_gradient @ matrix.T
+                if not _agree(turned, stray_gradient[partners[member]]):
+                    return False
             images = group.images(places)[member]
             for field in fields:
                 if not _agree(field.at(places, GRADIENT) @ matrix.T, field.at(images, GRADIENT)):

@@ -78,7 +78,7 @@ def converge(
 ) -> Array:
     """The zero that each seed leads to, shape (P, 3), or NaN.
 
-    Steps are at most `spacing` (P,). A seed is given up once it strays `reach` such
+    Steps are at most `spacing` (P,). A seed is given up once it moves `reach` such
     steps, or leaves the box `limits` (2, 3). With `across`, only the two stiff components
     must vanish, which leads to the nearest point on the floor of a valley.
     """
@@ -99,7 +99,7 @@ def converge(
         points = points + moves
 
         goes_on = ((points >= low) & (points <= high)).all(axis=1)
-        if iteration >= reach - 1:  # none can have strayed before
+        if iteration >= reach - 1:  # none can have gone so far before
             goes_on &= (norms(points - seeds[active]) <= reach * longest) & (length <= 2 * reach)
         if (is_tiny := length < _CONVERGED).any():
             is_done = goes_on & has_slope & is_tiny

@@ -91,7 +91,7 @@ class SearchGrid:
     Through faces that are not `walls`, an ion leaves for infinity. Above a lattice with a
     distant cover the field becomes uniform; the box then ends on that `plateau`, whose wall
     stands for the cover. The box also spans the metal of a `static` field, and ends `within`
-    the corners (2, 3) outside of which that is unknown. A `stray` field (M, 3) only lowers the
+    the corners (2, 3) outside of which that is unknown. A `stray_gradient` (M, 3) only lowers the
     symmetry.
     """
 
@@ -101,7 +101,7 @@ class SearchGrid:
         field: Field,
         static: Field | None = None,
         within: Array | None = None,
-        stray: Array | None = None,
+        stray_gradient: Array | None = None,
     ) -> None:
         self.cell = layout.cell
         self.frame = layout.frame
@@ -112,7 +112,7 @@ class SearchGrid:
         self.conductors = field.conductors
         self.metal_share = field.metal_share
         self._fields = [field] if static is None else [field, static]
-        self._stray = stray
+        self._stray_gradient = stray_gradient
 
         lowest = layout.sizes.min()
         corners, self.detail = layout.search_box(field)
@@ -149,7 +149,7 @@ class SearchGrid:
         """That of the sites and of all fields. Only one wedge of it is searched."""
         if self.cell is not None or self.boxed:
             return NONE
-        return shared_symmetry(self.sites, self._fields, self._stray)
+        return shared_symmetry(self.sites, self._fields, self._stray_gradient)
 
     def is_searched(self, points: Array) -> Array:
         """Whether points (P, 3) are in that wedge, or so near it that they may lead into it."""

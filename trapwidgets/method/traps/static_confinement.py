@@ -35,7 +35,7 @@ class StaticConfinement(Confinement):
         bias: the static potential of the rf metal.
         electrodes: the potential of all other metal, if there is any.
         within: the corners (2, 3) outside of which that is unknown.
-        stray: the gradient (M, 3) of a stray potential around each site.
+        stray_gradient: the gradient (M, 3) of a stray potential around each site.
     """
 
     is_static = True
@@ -46,17 +46,18 @@ class StaticConfinement(Confinement):
         bias: float,
         electrodes: Field | None,
         within: Array | None,
-        stray: Array,
+        stray_gradient: Array,
     ) -> None:
         self.design = design
         layout = design.layout
-        grid = SearchGrid(layout, design.field, electrodes, within, stray)
+        grid = SearchGrid(layout, design.field, electrodes, within, stray_gradient)
         # Unlike a bias, these have a field on the rf nulls.
         pushing = [] if electrodes is None else [(1.0, electrodes)]
-        if stray.any():
-            pushing.append((1.0, StrayField(layout.positions, stray, layout.cell, grid.high[2])))
+        if stray_gradient.any():
+            stray = StrayField(layout.positions, stray_gradient, layout.cell, grid.high[2])
+            pushing.append((1.0, stray))
         self._pushing = SumField(pushing) if pushing else None
-        self._slides = layout.cell is not None and bool(stray[:, :2].any())
+        self._slides = layout.cell is not None and bool(stray_gradient[:, :2].any())
         self.static = SumField([(bias, design.field), *pushing] if bias else pushing)
         rf = Pseudopotential(design, design.field, grid)
         self.energy = WithStatic(rf, self.static, None if pushing else bias)

@@ -20,13 +20,13 @@ class _Figures(NamedTuple):
     """Those of the worst site. The energies are in eV."""
 
     kappa: float
-    depth: float
+    usable_depth: float
     barrier: float
     holds: bool | None  # None without a size
 
     @property
     def depth_text(self) -> str:
-        return quantity(self.depth, "eV") if self.holds else "none (no ion holds)"
+        return quantity(self.usable_depth, "eV") if self.holds else "none (no ion holds)"
 
     def __str__(self) -> str:
         if self.holds is None:
@@ -36,7 +36,7 @@ class _Figures(NamedTuple):
         barrier = (
             f", barrier {quantity(self.barrier, 'eV', 2)}" if np.isfinite(self.barrier) else ""
         )
-        return f"κ {number(self.kappa)}, depth {quantity(self.depth, 'eV', 2)}{barrier}"
+        return f"κ {number(self.kappa)}, depth {quantity(self.usable_depth, 'eV', 2)}{barrier}"
 
 
 @dataclass(frozen=True)

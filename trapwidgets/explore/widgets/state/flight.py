@@ -24,8 +24,8 @@ class Flight:
 
 def usual_energy(point: OperatingPoint, site: int) -> float:
     """Half of the site's usable depth, in eV."""
-    depth = float(point.usable_depth[site])
-    return depth / 2 if depth > 0 else _WITHOUT_A_DEPTH
+    usable = float(point.usable_depth[site])
+    return usable / 2 if usable > 0 else _WITHOUT_A_DEPTH
 
 
 def flown(point: OperatingPoint, launch: Launch) -> Flight:

@@ -19,7 +19,7 @@ _OF_MASKS = ("min_feature", "lead")  # a foundry's lengths, which stay the same 
 
 
 def first_request(layout: Any, values: dict[str, list[Any]], parameter: str | None) -> SweepRequest:
-    task = task_for(layout, values, depth=True, spurious=False)
+    task = task_for(layout, values, with_eta=True, with_spurious=False)
     if task.drive(values) and "ion" not in values:
         values = values | {"ion": [USUAL_ION]}
     if task.function is None:
@@ -57,5 +57,7 @@ def sweep_from(recipe: Recipe) -> SweepRequest:
     values["height"] = [height if times == 1 else tidy(times * height) for times in _HEIGHTS]
     # The number of an alternative means nothing at another height.
     base = recipe.without("alternative", *DRIVE).changed(ion=recipe.ion, noise=recipe.noise)
-    task = Task(base, depth=True, spurious=False, in_metres=_OF_MASKS if recipe.unit else ())
+    task = Task(
+        base, with_eta=True, with_spurious=False, in_metres=_OF_MASKS if recipe.unit else ()
+    )
     return SweepRequest(task, values, "height", quantity="depth_ev" if recipe.unit else "kappa")
