@@ -298,6 +298,28 @@ def test_the_chosen_bias_is_as_strong_as_its_rules_allow():
             assert chosen.usable_depth.min() > 0.98 * typed.usable_depth.min()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("lattice", "height", "cover", "q", "bias"),
+    [
+        ("square", 0.5, 25, 0.14, -0.79),
+        ("triangular", 0.5, 5, 0.21, -0.39),
+        ("kagome", 0.4, None, 0.25, 1.41),
+    ],
+)
+def test_a_bias_under_which_the_rf_heats_is_chosen_with_its_q(lattice, height, cover, q, bias):
+    # q and the bias are the best of a scan over 6 × 12 drives.
+    design = tw.optimize(tw.Lattice.preset(lattice, height, cover=cover, unit=40e-6))
+    plain, chosen = (
+        tw.choose_drive(design, "9Be+", max_voltage=100, bias=choice) for choice in (False, True)
+    )
+    frequency = plain.frequency * np.sqrt(plain.q.max() / q)
+    scanned = tw.OperatingPoint(design, "9Be+", 100, frequency, bias=bias)
+    assert scanned.usable_depth.min() > 1.4 * plain.usable_depth.min()
+    assert chosen.usable_depth.min() > 0.9 * scanned.usable_depth.min()
+    assert chosen.barrier.min() >= plain.barrier.min()
+
+
 @pytest.mark.parametrize("q", [0.64, 0.79, 0.8])
 @pytest.mark.slow
 def test_no_ion_is_lost_at_half_the_usable_depth_beside_a_resonance(q):

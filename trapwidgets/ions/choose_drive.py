@@ -1,6 +1,6 @@
 """A drive that holds the ions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -25,6 +25,7 @@ from trapwidgets.wording import quantity
 NO_CURE = " Try lower or fewer sites, or other trap shapes."
 _LEAST_KEPT = 0.5  # of each frequency, under a bias
 _BIAS_STEPS = (1, 2 / 3, 1 / 3)  # of the strongest bias that keeps that
+_WEAKER = 0.6, 0.8  # the steps from a bias under which the rf heats the ion
 _HALVINGS = 4  # of the step from a harmless bias to a harmful one
 _Q_STEP = 0.7  # by which lower values of q are tried
 _LEAST_Q = 0.02
@@ -152,68 +153,72 @@ class DriveSearch:
     def best(self) -> OperatingPoint:
         """The deepest point that holds, or else the deepest with no bias chosen."""
         with working_on("the drive"):
-            points = self._by_depth() if self.q is None else [self._at_q(self.q)]
+            points = self._by_depth(self._at_q, USUAL_Q, _REFINEMENTS)
             plain = next((point for point in points if point.holds.all()), points[0])
             biased = [self._biased(plain, sign) for sign in (-1, 1) if self.bias is True]
         holding = [point for point in (plain, *biased) if point.holds.all()]
         return max(holding, key=_usable_depth, default=plain)
 
-    def _by_depth(self) -> list[OperatingPoint]:
-        """Points at several q, the deepest first. Only the rf's heating makes a lower q deeper."""
-        points: dict[float, OperatingPoint] = {}
+    def _by_depth(
+        self, at: Callable[[float], OperatingPoint | None], q: float, refinements: Iterable[float]
+    ) -> list[OperatingPoint]:
+        """What `at` gives from this q down, the deepest first.
+
+        Only the rf's heating makes a lower q deeper.
+        """
+        points: dict[float, OperatingPoint | None] = {}
 
         def depth_at(q: float) -> float:
             if q not in points:
-                points[q] = self._at_q(q)
+                points[q] = at(q)
                 tick()
+            point = points[q]
             # The small weight on q settles near ties for the higher frequencies.
-            return _usable_depth(points[q]) * q**_WEIGHT_OF_Q
+            return _usable_depth(point) * q**_WEIGHT_OF_Q if point else 0
 
-        q = USUAL_Q
+        def most_below(q: float) -> float:
+            """No lower q can give more than the pseudopotential's depth, which falls with q."""
+            point = points[q]
+            return point.depth.min() * q**_WEIGHT_OF_Q if point else 0
+
+        q = self.q or q
         best = depth_at(q)
-        # No lower q can give more than the pseudopotential's depth there, which falls with q.
-        while q > _LEAST_Q and points[q].depth.min() * q**_WEIGHT_OF_Q > _WORTH_TRYING * best:
+        while not self.q and q > _LEAST_Q and most_below(q) > _WORTH_TRYING * best:
             q *= _Q_STEP
             best = max(best, depth_at(q))
-        for step in _REFINEMENTS if len(points) > 1 else ():
+        for step in refinements if len(points) > 1 else ():
             q = max(points, key=depth_at)
-            depth_at(q * step)
             depth_at(min(q / step, USUAL_Q))
-        return [points[q] for q in sorted(points, key=depth_at, reverse=True)]
+            if most_below(q) > depth_at(q):
+                depth_at(q * step)
+        return [point for q in sorted(points, key=depth_at, reverse=True) if (point := points[q])]
 
     def _biased(self, plain: OperatingPoint, sign: int) -> OperatingPoint:
-        """The deepest point with a bias of this sign, or `plain` if none is better.
+        """The deepest point with a bias of this sign, or `plain` if none is harmless.
 
-        A bias lets the ion swing out further, to where the rf may heat it. So q is lowered for as
-        long as that helps, and only then is a weaker bias tried.
+        A bias lets the ion swing out further, to where the rf may heat it, so at first it may even
+        lose. So q is chosen again for the strongest bias, and then weaker ones are tried.
         """
-        best = plain
-        unbiased = plain
-        weaker: list[float] = []
-        while True:
-            biases = _biases(unbiased, sign, plain)
-            point = self._strongest_harmless(unbiased, biases, plain, best)
-            if point is None or not _beats(point, best):
-                break
-            best = point
-            at_best = unbiased
-            weaker = [bias for bias in biases if abs(bias) < abs(point.bias)]
-            if self.q or not _is_heated(point):
-                break
-            unbiased = self._at_q(_Q_STEP * unbiased.q.max())
-        for bias in weaker:
-            if not _is_heated(best):
-                break
-            point = self._strongest_harmless(at_best, [bias], plain, best)
-            best = point if point and _beats(point, best) else best
+
+        def strongest(q: float) -> OperatingPoint | None:
+            unbiased = self._at_q(q)
+            return self._strongest_harmless(unbiased, _biases(unbiased, sign, plain), plain)
+
+        points = self._by_depth(strongest, plain.q.max(), _REFINEMENTS[:1])
+        if not points:
+            return plain
+        best = points[0]
+        unbiased = self._at(best.voltage, best.frequency)
+        for step in _WEAKER:
+            while _is_heated(best):
+                weaker = self._strongest_harmless(unbiased, [step * best.bias], plain)
+                if weaker is None or _usable_depth(weaker) < _WORTH_A_BIAS * _usable_depth(best):
+                    break
+                best = weaker
         return best
 
     def _strongest_harmless(
-        self,
-        unbiased: OperatingPoint,
-        biases: list[float],
-        plain: OperatingPoint,
-        best: OperatingPoint,
+        self, unbiased: OperatingPoint, biases: list[float], plain: OperatingPoint
     ) -> OperatingPoint | None:
         """That drive with the strongest bias that holds the ions, and lowers no barrier.
 
@@ -230,7 +235,7 @@ class DriveSearch:
 
         def gains_little(bias: float) -> bool:
             most_depth, _ = _bounds(unbiased, bias)
-            return bool(best.holds.all() and most_depth < _WORTH_A_BIAS * _usable_depth(best))
+            return bool(plain.holds.all() and most_depth < _WORTH_A_BIAS * _usable_depth(plain))
 
         harmful = None
         for bias in filterfalse(gains_little, biases):
@@ -243,7 +248,7 @@ class DriveSearch:
             assert harmful is not None
             between = (point.bias + harmful) / 2
             stronger = if_harmless(between)
-            if stronger and _beats(stronger, point):
+            if stronger and _usable_depth(stronger) > _usable_depth(point):
                 point = stronger
             else:
                 harmful = between
@@ -295,10 +300,6 @@ class DriveSearch:
 def _usable_depth(point: OperatingPoint) -> float:
     """That of the shallowest site; 0 if it is unknown."""
     return float(np.fmax(point.usable_depth.min(), 0))
-
-
-def _beats(point: OperatingPoint, best: OperatingPoint) -> bool:
-    return not best.holds.all() or _usable_depth(point) > _usable_depth(best)
 
 
 def _biases(unbiased: OperatingPoint, sign: int, plain: OperatingPoint) -> list[float]:
