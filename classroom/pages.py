@@ -7,7 +7,7 @@ from pathlib import Path
 
 import nbformat
 from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_raw_cell
+from nbformat.v4 import new_code_cell, new_markdown_cell
 
 _HERE = Path(__file__).parent
 _NOTEBOOKS = _HERE.parent / "notebooks"
@@ -34,7 +34,6 @@ def lesson_titles() -> list[tuple[str, str]]:
 def write_notebooks(folder: Path) -> None:
     (folder / "lessons").mkdir(parents=True)
     shutil.copy(_HERE / "answers.py", folder / "lessons")  # where their kernels find it
-    script = (_HERE / "templates/page.html").read_text("utf-8")
     for name in *EXPLORERS, *_LESSONS:
         notebook = _read(name)
         notebook.metadata.title = _title(name)
@@ -45,7 +44,7 @@ def write_notebooks(folder: Path) -> None:
         if name in _LESSONS:
             home += f"\n\n{_NO_CODE}"
             notebook.cells = [new for cell in notebook.cells for new in _in_a_lesson(cell)]
-        notebook.cells = [new_raw_cell(script), new_markdown_cell(home), *notebook.cells]
+        notebook.cells = [new_markdown_cell(home), *notebook.cells]
         nbformat.write(notebook, folder / name)
 
 

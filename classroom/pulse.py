@@ -1,4 +1,4 @@
-"""A page's sign of life. The script in `templates/page.html` sends it."""
+"""A page's sign of life. The script in `templates/notebook.html.j2` sends it."""
 
 from datetime import UTC, datetime
 from typing import Any

@@ -24,7 +24,9 @@ from classroom.pages import EXPLORERS, lesson_titles, write_notebooks
 from classroom.pulse import Pulse
 
 _EVERY_INTERFACE = "0.0.0.0"
+_TEMPLATES = str(Path(__file__).with_name("templates"))
 _DEFAULTS = {
+    "VoilaExporter": {"template_file": "notebook.html.j2"},
     # Voilà may not notice that a page has closed. An open page's pulse counts as activity.
     "MappingKernelManager": {"cull_idle_timeout": 60, "cull_interval": 10},
     # A kernel that was started again would have none of its page's widgets.
@@ -89,10 +91,14 @@ class Classroom(Voila):
         if self.extra_args:
             self.exit(f"The classroom has its own notebooks, and takes no {self.extra_args[0]!r}.")
 
+    def setup_template_dirs(self) -> None:
+        super().setup_template_dirs()
+        self.template_paths.append(_TEMPLATES)  # for the notebooks' pages
+
     def init_settings(self) -> dict[str, Any]:
         settings = super().init_settings()
-        templates = settings["jinja2_env"]
-        ours = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+        templates = settings["jinja2_env"]  # for all other pages
+        ours = jinja2.FileSystemLoader(_TEMPLATES)
         templates.loader = jinja2.ChoiceLoader([ours, templates.loader])
         headers = {"Content-Security-Policy": _OWN_STYLES_ONLY}
         return settings | {"headers": headers, "compress_response": True}
