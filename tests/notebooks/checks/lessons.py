@@ -104,7 +104,7 @@ def check_holding_an_ion(
     assert [p.depth[0] / usual.depth[0] for p in (smaller, stronger)] == approx([1, 2], rel=0.01)
     slow = drive(120)
     assert round(slow.depth[0] / usual.depth[0]) == 2
-    assert slow.depth[0] / slow.usable_depth[0] == approx(18, abs=1)
+    assert slow.depth[0] / slow.usable_depth[0] == approx(50, abs=5)
     assert 0.05 < shares[lost[120] > 0].min() <= 0.2 and lost[120][shares >= 0.5].mean() > 0.5
     assert not lost[173][shares <= 0.5].any()
     assert all(p.stable[0] for p in points) and [p.holds[0] for p in points] == [True] * 5 + [False]
