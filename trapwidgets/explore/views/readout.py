@@ -50,15 +50,15 @@ def readout(
 
 def _bond_tiles(bonds: Sequence[Bond] | None) -> dict[str, str]:
     """Those of the weakest bond."""
-    names = "least exchange", "swaps/quantum"
+    names = "exchange", "swaps"
     if not bonds:
         return dict.fromkeys(names, _PENDING if bonds is None else "–")
     exchange = min(bond.exchange for bond in bonds)
     swaps = min(bond.swaps for bond in bonds)
     if not exchange:
         return dict.fromkeys(names, "detuned")
-    once_tuned = ", once tuned" if needed_tuning(bonds) else ""
-    return dict(zip(names, [quantity(exchange, "Hz") + once_tuned, number(swaps)], strict=True))
+    if_tuned = " if tuned" if needed_tuning(bonds) else ""
+    return dict(zip(names, [quantity(exchange, "Hz") + if_tuned, number(swaps)], strict=True))
 
 
 def _curvature_tiles(design: Design, draft: bool) -> dict[str, str]:

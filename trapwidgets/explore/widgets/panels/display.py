@@ -98,9 +98,11 @@ def _drive_text(point: OperatingPoint) -> str:
     others = [", and with its control voltages"] * bool(point.voltages)
     others += [", in its stray field"] * bool(point.stray.any())
     drive = f"For {point.ion} at {rf}{bias}{''.join(others)}."
-    if point.noise is None or callable(point.noise):
+    has_bonds = len(point) > 1 or point.design.layout.cell is not None
+    if not has_bonds or point.noise is None or callable(point.noise):
         return drive
-    return f"{drive} Swaps assume a noise of {quantity(point.noise, 'V²/m²/Hz')}."
+    noise = quantity(point.noise, "V²/m²/Hz")
+    return f"{drive} The weakest bond is shown; its swaps per quantum assume a noise of {noise}."
 
 
 def remarks_html(shown: Result) -> str:
