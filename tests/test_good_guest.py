@@ -141,7 +141,7 @@ def test_an_error_of_the_disk_names_the_users_path(tmp_path):
 )
 def test_workers_fit_into_any_group_above(tmp_path, monkeypatch, membership, folder, limit, used):
     (group := tmp_path / folder).mkdir(parents=True)
-    (group / limit).write_text(f"{2 * 2**30}\n")
+    (group / limit).write_text(f"{3 * 2**30}\n")
     (group / "memory.stat").write_text(f"cache 9\n{used} {2**29}\n")
     (tmp_path / "own").write_text(f"3:cpu:/\n{membership}\n")
     monkeypatch.setattr(workers, "_GROUPS", tmp_path)

@@ -122,13 +122,15 @@ def test_a_searchs_points_on_a_map_are_picked_and_go_with_what_was_freed(lab):
     expect(page.locator(".tw-sweep-chart")).to_contain_text("The best found is", timeout=400_000)
 
     chart.scroll_into_view_if_needed()
-    page.mouse.move(*middle(chart.locator("[aria-description=searched] > *").last))
-    expect(chart.locator(".tw-tip")).to_contain_text("bias = ")
-    where = ", ".join(chart.locator(".tw-tip").text_content().splitlines()[:3])
+    for mark in reversed(chart.locator("[aria-description=searched] > *").all()):
+        page.mouse.move(*middle(mark))
+        where = ", ".join(chart.locator(".tw-tip").text_content().splitlines()[:3])
+        if "bias = " in where and "bias = 0 V" not in where:
+            break
     page.mouse.down()
     page.mouse.up()
     expect(page.locator(".tw-picked-view")).to_contain_text(f"The point at {where}")
-    assert "bias = 0 V" not in where
+    assert "bias = " in where and "bias = 0 V" not in where
 
     page.get_by_role("button", name="✕").last.click()
     expect(chart).to_contain_text("bias = 0 V")

@@ -133,7 +133,7 @@ def test_electrodes_given_as_fields():
         for x in range(-4, 4)
         for y in range(-3, 3)
     }
-    design = tw.optimize(tw.ElectrodeSet(sites, tiles, unit=100e-6))
+    design = tw.optimize(tw.ElectrodeSet(sites, tiles, distance=1, unit=100e-6))
     with pytest.raises(ValueError, match="images=False"):
         tw.compensate(tw.OperatingPoint(design, "9Be+", 50, 200e6))
     point = tw.OperatingPoint(design, "9Be+", 50, 200e6, images=False)

@@ -39,7 +39,7 @@ def test_a_downloaded_design_opens_with_its_ion_drive_and_unit(opened, tmp_path)
     explorer = opened(tw.Explorer, "square", 0.3, resolution=50)
     upload(explorer, data, "a.trap")
     saved = explorer.design
-    assert saved.settings == DRIVE
+    assert saved.settings == DRIVE | {"noise": arrays.noise}
     for widget in explorer, opened(tw.view, saved), opened(tw.ArrayExplorer, saved):
         assert_allclose(widget.point.secular, arrays.point.secular, rtol=1e-6)
         assert "30 µm high" in text_of(widget)

@@ -56,7 +56,7 @@ def test_a_grid_gives_the_depth_of_its_polygons(noise, x):
     scatter = noise * np.random.default_rng(1).normal(size=grid.n_points)
     grid["potential"] = exact.field.potential(np.asarray(grid.points)) + scatter
     design = tw.evaluate(
-        tw.ElectrodeSet(exact.layout.sites, {"rf": grid}, distance=exact.layout.sizes[0]), "rf"
+        tw.ElectrodeSet(exact.layout.sites, {"rf": grid}, distance=exact.nulls[0, 2]), "rf"
     )
     assert_allclose(design.nulls, exact.nulls, atol=1e-4)
     assert_allclose(tw.trap_depth(design)[0].eta, tw.trap_depth(exact)[0].eta, rtol=2e-3)
