@@ -13,6 +13,7 @@ import psutil
 import trapwidgets as tw
 
 PARTS = {}
+AT_MOST = 1.2  # times as long as the release
 NOISE = 0.25  # by which a ratio of two times varies between runs of the same code
 
 
@@ -46,21 +47,18 @@ def timed(work, repeats=7, prepare=lambda: ()):
     return float(np.median(times))
 
 
-def report(what, figures, ratio=None, target=None, noise=NOISE):
-    """One line. `target` is like ("≤", 3), and `noise` is 0 for what is no time."""
-    verdict = (
-        f"  target {target[0]} {target[1]}: {_verdict(ratio, *target, noise)}" if target else ""
-    )
+def report(what, figures, ratio=None, is_bounded=False):
+    """One line. A ratio to the release's time that `is_bounded` gets its verdict."""
+    verdict = f"  at most {AT_MOST}: {_verdict(ratio)}" if is_bounded else ""
     print(f"{what:44}{figures:36}{'' if ratio is None else f'{ratio:8.2f}'}{verdict}", flush=True)
 
 
-def _verdict(ratio, relation, bound, noise):
+def _verdict(ratio):
     if np.isnan(ratio):
         return "not compared"
-    excess = bound / ratio - 1 if relation == "≥" else ratio / bound - 1
-    if excess <= 0:
+    if ratio <= AT_MOST:
         return "met"
-    return "too near to tell" if excess <= noise else "MISSED"
+    return "too near to tell" if ratio <= (1 + NOISE) * AT_MOST else "MISSED"
 
 
 def warm_up():

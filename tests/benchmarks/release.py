@@ -18,7 +18,6 @@ from pathlib import Path
 import numpy as np
 
 RELEASE = "6ffcbd0"
-AT_MOST = ("≤", 1.2)  # times as long as the release
 ROOT = Path(__file__).resolve().parents[2]
 # The viewer is bundled, and so in no commit.
 VIEWER = "trapwidgets/explore/views/static"

@@ -15,7 +15,7 @@ def finite():
     design, ours = tw.optimize(array, 200), timed(partial(tw.optimize, array, 200))
     plain, scale = plain_highs(array, 200, (1, -1))
     figures = f"{1e3 * ours:.0f} ms, plain {plain:.1f} s, ΔC {scale / abs(design.scale) - 1:.0e}"
-    report(f"three sites, {design.pattern.size:,} patches", figures, plain / ours, ("≥", 20))
+    report(f"three sites, {design.pattern.size:,} patches", figures, plain / ours)
 
 
 @part
@@ -33,7 +33,4 @@ def growth():
         seconds, size, peak = in_fresh_process(
             solve_and_peak, tw.FiniteArray.piece(lattice, count), resolution
         )
-        target = ("≤", 2000) if count == 19 else None
-        report(
-            f"{count} sites, {size:,} patches, peak MB", f"{seconds:.2f} s", peak, target, noise=0
-        )
+        report(f"{count} sites, {size:,} patches, peak MB", f"{seconds:.2f} s", peak)

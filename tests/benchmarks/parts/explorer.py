@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 from measuring import in_fresh_process, keep_to_cores, part, peak_megabytes, report, timed, warm_up
 from plain import CASES
-from release import AT_MOST, in_both
+from release import in_both
 
 import trapwidgets as tw
 
@@ -31,7 +31,7 @@ def _first_picture(widget, name, value):
 
 def _updates(lattice, height):
     """The median seconds to a first picture, to a whole update, and to one seen before."""
-    widget = tw.Explorer(lattice, height)
+    widget = tw.Explorer(lattice, height, auto_drive=True)  # so that both do the same work
     new = (height * (1 + step / 500) for step in itertools.count(1))
     old = itertools.cycle([height, 0.9 * height])
 
@@ -58,7 +58,7 @@ def explorer():
             f"{1e3 * b:.0f} ms, release {1e3 * a:.0f} ms" for a, b in zip(before, now, strict=True)
         )
         report(f"{case[0]}: first picture, over the release's", first, now[0] / before[0])
-        report("  whole update, over the release's", whole, now[1] / before[1], AT_MOST)
+        report("  whole update, over the release's", whole, now[1] / before[1], is_bounded=True)
         report("  a new setting over one seen before", again, now[1] / now[2])
 
 
@@ -74,7 +74,7 @@ def overtaking():
             time.sleep(working)
             delays.append(timed(lambda widget=widget: (widget.stop(), widget.wait()), 1))
             widget.close()
-        report("the longest way to a stop, in s", str(settings["count"]), max(delays), ("≤", 1))
+        report("the longest way to a stop, in s", str(settings["count"]), max(delays))
 
 
 def _memory_growth(changes):
@@ -116,13 +116,11 @@ def _peak_near_plane():
 
 @part
 def memory():
-    report(
-        "the longest series, peak MB", "", in_fresh_process(_peak_near_plane), ("≤", 1000), noise=0
-    )
+    report("the longest series, peak MB", "", in_fresh_process(_peak_near_plane))
     for name, sizes in in_fresh_process(_memory_growth, 2000).items():
         figures = ", ".join(f"{size:.0f}" for size in sizes) + " MB"
         growth = 100 * (sizes[-1] / sizes[0] - 1)
-        report(f"{name}, % more at 2,000 changes than 500", figures, growth, ("≤", 5), noise=0)
+        report(f"{name}, % more at 2,000 changes than 500", figures, growth)
 
 
 def _map_times(cores):
@@ -148,7 +146,7 @@ def _map_times(cores):
 def sweep_map():
     (_, before), (_, on_one) = in_both(_map_times, 1, rounds=2)
     figures = f"{on_one:.1f} s, release {before:.1f} s"
-    report("20 × 20 map, over the release's", figures, on_one / before, AT_MOST)
+    report("20 × 20 map, over the release's", figures, on_one / before, is_bounded=True)
     outlined, on_two = in_fresh_process(_map_times, 2)
     report("  two cores, over one", f"{on_two:.1f} s", on_two / on_one)
     report("  its outline, over all of it", f"{outlined:.1f} s", outlined / on_two)

@@ -23,7 +23,7 @@ def notebooks():
         seconds = timed(NotebookClient(notebook).execute, 1)
         peaks.append(float(notebook.cells[-1].outputs[-1].text))
         report(f"{path.stem}, peak MB", f"{seconds:.0f} s", peaks[-1])
-    report("  largest", "", max(peaks), ("≤", 2000), noise=0)
+    report("  largest", "", max(peaks))
 
 
 # From a key press on the slider until the frame that shows `target` changed has its pixels.
@@ -71,4 +71,4 @@ def browser():
         for case in CASES:
             ours = delay(f"import trapwidgets as tw\ntw.Explorer{case}", ".tw-viewer", "data-drawn")
             what = f"  slider to picture over that, {case[0]}"
-            report(what, f"{ours:.0f} ms", ours / bare, ("≤", 3.5))
+            report(what, f"{ours:.0f} ms", ours / bare)

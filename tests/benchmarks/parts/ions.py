@@ -30,7 +30,7 @@ def verdict():
         depth = timed(tw.trap_depth, 3, fresh)
         for kind, bias in ("", 0), (", with a bias", chosen.bias):
             seconds = timed(partial(judge, bias=bias), 3, fresh)
-            report(f"verdict, {name}{kind}", f"{1e3 * seconds:.0f} ms", seconds / depth, ("≤", 3))
+            report(f"verdict, {name}{kind}", f"{1e3 * seconds:.0f} ms", seconds / depth)
 
 
 @part

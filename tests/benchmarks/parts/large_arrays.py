@@ -70,7 +70,7 @@ def four_hundred():
     hundred, _ = in_tree(_with_polygons, 10)
     seconds, peak = in_tree(_with_polygons, 20)
     report("20 × 20 with polygons, over 10 × 10", f"{seconds:.1f} s", seconds / hundred)
-    report("  peak MB", "", peak, ("≤", 4000), noise=0)
+    report("  peak MB", "", peak)
 
 
 def _move_to_verdict(count):

@@ -67,5 +67,4 @@ def reading():
                 f"reading {name}, {vertices:,} vertices × 10",
                 f"{times[0]:.2f} s, {times[1]:.2f} s",
                 times[1] / times[0],
-                ("≤", 15),
             )

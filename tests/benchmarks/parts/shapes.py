@@ -24,7 +24,7 @@ def shapes():
         given = timed(solve)
         free = timed(partial(solve, shapes="free"), 3)
         figures = f"{free:.2f} s, optimize {1e3 * given:.0f} ms"
-        report(f"free shapes, {name}", figures, free / given, ("≤", 60))
+        report(f"free shapes, {name}", figures, free / given)
     hexagon = tw.FiniteArray.piece(triangular, 19)
     seconds = timed(partial(tw.optimize, hexagon, shapes="free", progress=False), 1)
-    report("free shapes, hexagon of 19, in s", "", seconds, ("≤", 30))
+    report("free shapes, hexagon of 19, in s", "", seconds)

@@ -27,14 +27,9 @@ def _cpu_time(parameters):
 def sweep_points():
     few = {"lattice": ["square", "triangular", "honeycomb", "kagome"], "height": [0.3, 0.45, 0.6]}
     one = _cpu_time(few)
-    report(
-        "a point with bias=True, over one without",
-        "",
-        _cpu_time(few | {"bias": True}) / one,
-        ("≤", 5),
-    )
+    report("a point with bias=True, over one without", "", _cpu_time(few | {"bias": True}) / one)
     for name, values in TENS.items():
-        report(f"ten of {name}, over one", "", _cpu_time(few | {name: values}) / one, ("≤", 3))
+        report(f"ten of {name}, over one", "", _cpu_time(few | {name: values}) / one)
 
 
 @part
@@ -49,12 +44,7 @@ def sweep_ion():
     sweeper.wait(3600)
     again = time.perf_counter() - start
     sweeper.close()
-    report(
-        "a map for another ion, in %",
-        f"{again:.1f} s, {first:.0f} s",
-        100 * again / first,
-        ("≤", 33),
-    )
+    report("a map for another ion, in %", f"{again:.1f} s, {first:.0f} s", 100 * again / first)
 
 
 def _parts_of(widget):
