@@ -42,7 +42,13 @@ def crystals():
         for x, volts in ((-200, 4), (0, -6.2), (200, 4))
         for y in (160, -1000)
     ]
-    point = tw.OperatingPoint(design, "40Ca+", 100, 40e6, 1e-6, static=static)
-    times = {count: timed(partial(tw.Crystal, point, count), 3) for count in (3, 10, 30, 100)}
+
+    def fresh_point():
+        """A point remembers where its ions came to rest."""
+        return (tw.OperatingPoint(design, "40Ca+", 100, 40e6, 1e-6, static=static),)
+
+    times = {
+        count: timed(partial(tw.Crystal, ions=count), 3, fresh_point) for count in (3, 10, 30, 100)
+    }
     for count, seconds in times.items():
         report(f"crystal of {count}, over that of 3", f"{1e3 * seconds:.0f} ms", seconds / times[3])
