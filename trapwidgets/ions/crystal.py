@@ -336,18 +336,21 @@ class Crystal:
     def bond_list(self) -> list[Bond]:
         """Each pair of neighbours once."""
         sites = self.point.design.layout.positions
-        bonds = {}
+        seen = set()
+        bonds = []
         for site in self._filled.tolist():
             nearest, shifts = neighbours_of(sites[self._filled], sites[site], self._cell)
             others = self._filled[nearest]
-            each_bond = zip(others.tolist(), shifts, self._pairs(site, others, shifts), strict=True)
-            for other, shift, pairs in each_bond:
-                step = sites[other] + shift - sites[site]
-                if (other, site, *-step.round(9)) not in bonds:  # as seen from its other end
-                    bonds[site, other, *step.round(9)] = Bond(
-                        site, other, step, worth_listing(pairs)
-                    )
-        return list(bonds.values())
+            steps = sites[others] + shifts - sites[site]
+            new = []
+            for index, (other, step) in enumerate(zip(others, steps.round(9), strict=True)):
+                if (other, site, *-step) not in seen:  # from its other end
+                    seen.add((site, other, *step))
+                    new.append(index)
+            each_bond = self._pairs(site, others[new], shifts[new])
+            for index, pairs in zip(new, each_bond, strict=True):
+                bonds.append(Bond(site, int(others[index]), steps[index], worth_listing(pairs)))
+        return bonds
 
     @property
     def bonds(self) -> Any:
