@@ -30,9 +30,10 @@ def keep_to_cores(count):
 
 
 def forget_matrices():
-    """So that a time includes building them. The release keeps them."""
-    if shared := sys.modules.get("trapwidgets.solve.shared_rows"):
-        shared._kept.clear()
+    """So that a time includes building them, here and in the release."""
+    for name in ("trapwidgets.method.solve.shared_rows", "trapwidgets.solve.shared_rows"):
+        if shared := sys.modules.get(name):
+            shared._kept.clear()
 
 
 def timed(work, repeats=7, prepare=lambda: ()):

@@ -1,7 +1,7 @@
 """The unknowns of the program: patches, or the user's own electrodes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -56,6 +56,11 @@ class Basis(ABC):
     def rows(self, probes: Sequence[Probe]) -> Array:
         """The paper's A, shape (m, N)."""
         return stacked(probes, self.size, self.rows_of)
+
+    @property
+    def identity(self) -> Hashable | None:
+        """Equal for those that have the same `rows` at the same probes; None if that is unknown."""
+        return None
 
     def pattern(self, values: Array) -> Array:
         """The potentials (N,) in the shape that users see."""

@@ -1,6 +1,6 @@
 """The paper's patches: a lattice cell cut into parallelograms or triangles."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -179,6 +179,11 @@ class CellPatches(Basis):
     @property
     def size(self) -> int:
         return int(np.prod(self.shape) if self._share is None else np.count_nonzero(self._share))
+
+    @property
+    def identity(self) -> Hashable:
+        lattice = self.layout
+        return self.shape, lattice.cell.tobytes(), lattice.cover, *lattice.reserved.values()
 
     def form_factors(self, waves: Waves) -> Array:
         """The Fourier amplitudes of the patches at the origin, shape (T, K₁, K₂)."""

@@ -16,13 +16,14 @@ from trapwidgets.method.layouts.base import Layout
 from trapwidgets.method.layouts.constraint import Constraint
 from trapwidgets.method.layouts.size import refuse_metres
 from trapwidgets.method.solve.basis import MAX_ENTRIES, MAX_PATCHES, Basis
-from trapwidgets.method.solve.conditioning import Conditioned, condition
+from trapwidgets.method.solve.conditioning import Conditioned
 from trapwidgets.method.solve.demands import Demands
 from trapwidgets.method.solve.highs import Optimum, solve
 from trapwidgets.method.solve.invariance import SITE_ROWS, kept_part, symmetry_of, with_region_under
 from trapwidgets.method.solve.kinds import basis_for
 from trapwidgets.method.solve.outlines import Outliner
 from trapwidgets.method.solve.program import Program
+from trapwidgets.method.solve.shared_rows import conditioned_rows
 from trapwidgets.method.symmetry import Symmetry
 from trapwidgets.progress import room_for_matrix, tick, working_on
 
@@ -125,8 +126,7 @@ def best_design(
 
     with room_for_matrix(len(demands.scale) * unknowns.size):
         with working_on("optimize: fields", len(demands.probes), progress):
-            rows = unknowns.rows(demands.probes)  # A
-            conditioned = condition(rows, demands, basis.layout.noise)
+            conditioned = conditioned_rows(unknowns, demands)  # A
         with working_on("optimize: steps", None, progress):
             best = _best_choice(layout, demands, conditioned, choices, beat)  # the largest C
     if best is None:
