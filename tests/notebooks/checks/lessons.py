@@ -42,9 +42,10 @@ def check_one_ring(
 
 
 def check_lattices(
-    copied_rings, k, predicted, high, low, ratio, honeycomb, triangular, highest, swaps, small, lab
+    copied_rings, k, predicted, high, low, ratio, honeycomb, triangular, highest, swaps, lab
 ):
     large = tw.sweep(height=swaps.idxmax(), ion_height=60e-6, **lab)
+    small = tw.sweep(height=swaps.idxmax(), ion_height=30e-6, **lab)
     assert swaps.idxmax() == 0.9 and small.depth_ev[0] < 1e-4
     for rate in "exchange", "heating":
         assert round(small[rate][0] / large[rate][0]) == 4
