@@ -50,7 +50,7 @@ def encoding_of(data: bytes) -> str:
     if not (matches := from_bytes(data, cp_isolation=_ENCODINGS, threshold=1)):
         raise ValueError("it is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
     # They come best first. But among digits, UTF-8's − scores below its garbled form in cp1252.
-    best = max(matches, key=lambda match: match.encoding == "utf_8" and match.multi_byte_usage > 0)
+    best = max(matches, key=lambda match: match.encoding == "utf_8" and not str(match).isascii())
     return best.encoding
 
 
