@@ -25,7 +25,7 @@ from trapwidgets.wording import quantity
 NO_CURE = " Try lower or fewer sites, or other trap shapes."
 _LEAST_KEPT = 0.5  # of each frequency, under a bias
 _BIAS_STEPS = (1, 2 / 3, 1 / 3)  # of the strongest bias that keeps that
-_WEAKER = 0.6, 0.8  # the steps from a bias under which the rf heats the ion
+_WEAKER = 0.6, 0.8  # factors, coarse then fine, that weaken a bias while the rf heats the ion
 _HALVINGS = 4  # of the step from a harmless bias to a harmful one
 _Q_STEP = 0.7  # by which lower values of q are tried
 _LEAST_Q = 0.02
@@ -164,8 +164,12 @@ class DriveSearch:
     ) -> list[OperatingPoint]:
         """What `at` gives from this q down, the deepest first.
 
-        Only the rf's heating makes a lower q deeper.
+        Only the rf's heating makes a lower q deeper. If the user gave a q, no other is tried.
         """
+        if self.q:
+            point = at(self.q)
+            return [point] if point else []
+
         points: dict[float, OperatingPoint | None] = {}
 
         def depth_at(q: float) -> float:
@@ -181,9 +185,8 @@ class DriveSearch:
             point = points[q]
             return point.depth.min() * q**_WEIGHT_OF_Q if point else 0
 
-        q = self.q or q
         best = depth_at(q)
-        while not self.q and q > _LEAST_Q and most_below(q) > _WORTH_TRYING * best:
+        while q > _LEAST_Q and most_below(q) > _WORTH_TRYING * best:
             q *= _Q_STEP
             best = max(best, depth_at(q))
         for step in refinements if len(points) > 1 else ():
