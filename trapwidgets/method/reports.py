@@ -142,7 +142,7 @@ def least_depth(design: Design) -> LeastDepth:
     to_eta = lengths.min() ** 2
     depths = np.array([depth.eta for depth in site_depths(design)]) / lengths**2
     barriers = []
-    if len(lengths) > 1 or design.layout.cell is not None:
+    if design.layout.has_neighbours:
         confinement = Confinement(design)
         ways = [
             confinement.once_per_orbit(well, way_to_another_site) for well in confinement.numbers

@@ -34,9 +34,8 @@ def drive_rows(point: OperatingPoint, planned: OperatingPoint | None = None) -> 
 
     If the point is a `planned` one with a fault, the pairs of modes are those of the plan.
     """
-    has_neighbours = len(point) > 1 or point.design.layout.cell is not None
     bonds = []
-    if has_neighbours and point.holds.all():
+    if point.design.layout.has_neighbours and point.holds.all():
         bonds = (Crystal(point) if planned is None else Retuned(point, planned)).bond_list
     figures = {
         "secular": np.where(point.stable, point.secular[:, 0], np.nan),

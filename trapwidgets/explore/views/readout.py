@@ -43,7 +43,7 @@ def readout(
     tiles = _curvature_tiles(design, draft) | {"paper's η": _eta_text(design, depths)}
     name = "spurious" if design.layout.cell is None else "spurious/cell"
     tiles[name] = _PENDING if traps is None else str(sum(trap.is_null for trap in traps))
-    if len(design.kappa) > 1 or design.layout.cell is not None:
+    if design.layout.has_neighbours:
         tiles |= _bond_tiles(bonds)
     return tiles_html(tiles, "tw-dense")
 

@@ -117,6 +117,11 @@ class Layout(ABC):
         return self.reserved
 
     @property
+    def has_neighbours(self) -> bool:
+        """Whether a site has others around it, be they only its copies on a lattice."""
+        return len(self.sites) > 1 or self.cell is not None
+
+    @property
     def frame(self) -> Array:
         """The axes (rows) of grids over the plane: the cell's vectors, or x and y."""
         return np.eye(2) if self.cell is None else self.cell

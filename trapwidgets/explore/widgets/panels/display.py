@@ -98,8 +98,7 @@ def _drive_text(point: OperatingPoint) -> str:
     others = [", and with its control voltages"] * bool(point.voltages)
     others += [", in its stray field"] * bool(point.stray.any())
     drive = f"For {point.ion} at {rf}{bias}{''.join(others)}."
-    has_bonds = len(point) > 1 or point.design.layout.cell is not None
-    if not has_bonds or point.noise is None or callable(point.noise):
+    if not point.design.layout.has_neighbours or point.noise is None or callable(point.noise):
         return drive
     noise = quantity(point.noise, "V²/m²/Hz")
     return f"{drive} The weakest bond is shown; its swaps per quantum assume a noise of {noise}."
